@@ -1,0 +1,30 @@
+from . import bayes as bayes
+from . import copulas as copulas
+from . import datasets as datasets
+from . import reference as reference
+from . import simulate as simulate
+from ._warnings import BcifWarning as BcifWarning
+from .bayes import CopulaModel as CopulaModel
+from .bayes import Fit as Fit
+from .bayes import IllnessDeathModel as IllnessDeathModel
+from .bayes import load as load
+from .data import CompetingRisksData as CompetingRisksData
+from .data import DataError as DataError
+from .data import IllnessDeathData as IllnessDeathData
+from .data import SurvivalData as SurvivalData
+from .data import read_table as read_table
+from .reference import Curve as Curve
+from .reference import aalen_johansen as aalen_johansen
+from .reference import clayton_association as clayton_association
+from .reference import clayton_test as clayton_test
+from .reference import cumulative_incidence as cumulative_incidence
+from .reference import fleming_harrington as fleming_harrington
+from .reference import gorfine as gorfine
+from .reference import kaplan_meier as kaplan_meier
+from .reference import nelson_aalen as nelson_aalen
+from .reference import net_survival as net_survival
+from .reference import peng_fine as peng_fine
+from .reference import pooled_incidence as pooled_incidence
+from .reference import yang as yang
+
+__version__: str

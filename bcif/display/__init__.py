@@ -1,0 +1,1 @@
+"""Plots and notebook displays, drawn from plain tables."""

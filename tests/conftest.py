@@ -1,0 +1,29 @@
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import bcif
+
+matplotlib.use("Agg")
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def worked():
+    """Fourteen people, with every kind of tie, whose results are known to six places."""
+    frame = pd.read_csv(Path(__file__).parent / "cases" / "worked-cohort.csv", index_col="id")
+    return bcif.IllnessDeathData(
+        frame, entry="entry", onset_time="onset_age", time="exit", death="died"
+    )
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
