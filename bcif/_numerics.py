@@ -1,0 +1,41 @@
+"""Functions with a removable singularity, for NumPy arrays and PyTensor variables alike.
+
+`xp` is `numpy` or `pytensor.tensor`. Each branch gets a harmless argument where it is not
+selected, because a NaN in the unselected branch would still reach the gradient.
+"""
+
+from typing import Any
+
+import numpy as np
+
+type Array = Any
+
+_SERIES = 1e-4
+
+
+def exprel(x: Array, xp: Any = np) -> Array:
+    """(exp(x) - 1) / x."""
+    small = xp.abs(x) < _SERIES
+    safe = xp.where(small, 1.0, x)
+    return xp.where(small, 1 + x * (1 / 2 + x * (1 / 6 + x / 24)), xp.expm1(safe) / safe)
+
+
+def log1prel(x: Array, xp: Any = np) -> Array:
+    """log(1 + x) / x."""
+    small = xp.abs(x) < _SERIES
+    safe = xp.where(small, 1.0, x)
+    return xp.where(small, 1 - x * (1 / 2 - x * (1 / 3 - x / 4)), xp.log1p(safe) / safe)
+
+
+def log1mexp(x: Array, xp: Any = np) -> Array:
+    """log(1 - exp(x)) for x < 0."""
+    if xp is not np:
+        return xp.log1mexp(x)
+    with np.errstate(divide="ignore"):
+        return np.where(x > -0.5, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+def ordered(a: Array, b: Array, xp: Any = np) -> tuple[Array, Array]:
+    """The smaller and the larger. `minimum` and `maximum` both credit `a` with a tie's gradient."""
+    first = a < b
+    return xp.where(first, a, b), xp.where(first, b, a)
