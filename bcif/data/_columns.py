@@ -1,0 +1,151 @@
+"""Finding a column by name, and reading numbers and flags from it."""
+
+import difflib
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from . import _text
+from ._limits import MAX_ROWS
+from ._problems import DataError, Problems, listing, show
+
+
+def as_frame(df: Any) -> pd.DataFrame:
+    """A private pandas copy of a pandas, Polars or Arrow table, or of a dict of columns."""
+    if isinstance(df, dict):
+        df = pd.DataFrame(df)
+    if hasattr(df, "collect") and hasattr(df, "collect_schema"):
+        df = df.collect()
+    if not isinstance(df, pd.DataFrame) and not hasattr(df, "to_pandas"):
+        raise TypeError(
+            f"df must be a pandas or Polars data frame, not {type(df).__name__}. "
+            "Read a file with bcif.read_table(path)."
+        )
+    check_size(len(df))
+    if not len(df):
+        raise DataError("The data have no rows. Check the file, and any filter applied to it.")
+    return df.copy() if isinstance(df, pd.DataFrame) else df.to_pandas().copy()
+
+
+def check_size(rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise DataError(
+            f"The data have {rows:,} rows and the limit is {MAX_ROWS:,}. "
+            "Analyse a random sample, or one stratum at a time."
+        )
+
+
+def _spelling(name: object) -> str:
+    return "_".join(str(name).casefold().split())
+
+
+@dataclass(frozen=True)
+class Column:
+    """The cells that one argument names. It prints as it was passed, such as time='age'."""
+
+    argument: str
+    name: Hashable
+    cells: pd.Series
+
+    def __str__(self) -> str:
+        return f"{self.argument}={show(self.name)}"
+
+
+def find(frame: pd.DataFrame, argument: str, name: object) -> Column:
+    """The column called `name`; failing that, the one that differs only in case or spaces."""
+    if name is None or not isinstance(name, Hashable):
+        raise TypeError(f"{argument} must be the name of a column, not {type(name).__name__}.")
+    names = list(frame.columns)
+    matches = [i for i, other in enumerate(names) if other == name] or [
+        i for i, other in enumerate(names) if _spelling(other) == _spelling(name)
+    ]
+    if len(matches) > 1:
+        raise DataError(
+            f"{argument}={show(name)} matches {len(matches)} columns "
+            f"({listing(names[i] for i in matches)}). Rename or remove all but one."
+        )
+    if not matches:
+        spellings = {_spelling(other): other for other in names}
+        close = difflib.get_close_matches(_spelling(name), spellings, cutoff=0.5)
+        hint = f"Close matches: {listing(spellings[c] for c in close)}. " if close else ""
+        raise DataError(
+            f"{argument}={show(name)} is not a column. {hint}The columns are {listing(names, 20)}."
+        )
+    return Column(argument, names[matches[0]], frame.iloc[:, matches[0]])
+
+
+def plain(cells: pd.Series) -> pd.Series:
+    """Cells without a categorical or object wrapper around numbers, dates or durations."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        cells = cells.astype(object)
+    return cells.infer_objects() if cells.dtype == object else cells
+
+
+def is_numeric(cells: pd.Series) -> bool:
+    return cells.dtype.kind in "biuf"
+
+
+def floats(cells: pd.Series) -> np.ndarray:
+    """A numeric column as float64."""
+    if cells.dtype.kind == "f" and getattr(cells.dtype, "itemsize", 8) == 4:
+        # Through the shortest decimal, so that a float32 0.1 ties with a float64 0.1.
+        cells = cells.astype("float32[pyarrow]").astype("string[pyarrow]")
+        cells = cells.astype("float64[pyarrow]")
+    return cells.to_numpy(dtype=float, na_value=np.nan)
+
+
+def numbers(column: Column) -> tuple[np.ndarray, np.ndarray]:
+    """The column as floats, and which cells hold something that is not a number."""
+    cells = plain(column.cells)
+    if is_numeric(cells):
+        return floats(cells), np.zeros(len(cells), dtype=bool)
+    text = _text.clean(cells)
+    marks = _text.decimal_marks(text)
+    unclear = _text.two_readings(text, ",") if not marks else text.iloc[:0]
+    if len(marks) == 2:
+        unclear = pd.concat([_text.two_readings(text, mark) for mark in ",."])
+    if len(unclear):
+        raise DataError(
+            f"{column} holds {show(unclear.iloc[0])}, whose mark may be decimal or may group "
+            'thousands. Say which, with read_table(path, decimal=",") or decimal=".".'
+        )
+    values = np.full(len(text), np.nan)
+    for mark in marks or {"."}:
+        values = np.where(np.isnan(values), _text.to_numbers(text, mark), values)
+    return values, np.isnan(values) & text.notna().to_numpy()
+
+
+def flags(column: Column, problems: Problems) -> tuple[np.ndarray, np.ndarray]:
+    """Where a yes/no column says yes, and where it says no."""
+    cells = plain(column.cells)
+    if types.is_bool_dtype(cells) and not cells.hasnans:
+        yes = cells.to_numpy(dtype=bool)
+        return yes, ~yes
+    if is_numeric(cells):
+        values = cells.to_numpy(dtype=float, na_value=np.nan)
+        missing = np.isnan(values)
+    else:
+        text = _text.clean(cells).str.lower()
+        missing = text.isna().to_numpy()
+        words = text.map(_text.FLAGS).to_numpy(dtype=float, na_value=np.nan)
+        digits = _text.to_numbers(text.str.replace(",", "."), ".")
+        values = np.where(np.isnan(words), digits, words)
+    yes, no = values == 1, values == 0
+    if not no.any() and (values == 2).any():
+        name = show(column.name)
+        raise DataError(
+            f"{column} is coded 1/2, and a flag must be 1 for yes and 0 for no. If 2 means yes, "
+            f"as in R, recode it with df[{name}] = df[{name}] == 2; if 1 means yes, use == 1."
+        )
+    problems.add(missing, f"{column} is missing", "Use 0 if the event was not seen.")
+    problems.add(
+        ~(yes | no | missing),
+        f"{column} has an unknown code",
+        "Use 1/0, true/false, yes/no or Y/N; several kinds of event need CompetingRisksData.",
+        column.cells,
+    )
+    return yes, no

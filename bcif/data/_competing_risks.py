@@ -1,0 +1,85 @@
+"""Time to the first of several kinds of event."""
+
+from collections.abc import Hashable
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ._base import Data
+from ._follow_up import FollowUp
+from ._labels import read_causes
+
+
+class CompetingRisksData(Data):
+    """Time to the first of several kinds of event.
+
+    Parameters
+    ----------
+    df : DataFrame
+        One row per person, in pandas or Polars. It is copied.
+    time : str
+        The column with the time of the event or of last contact.
+    cause : str
+        The column with the kind of event, as whole numbers or words. Letter case is ignored.
+    censored : value, list of values or None
+        What `cause` holds for a censored person; None if nobody is censored.
+    entry : str, optional
+        The column with the time of entry. A person is at risk for ``entry < t <= time``.
+    censoring_time : str, optional
+        The column with the time at which follow-up would have ended had there been no event.
+    origin, unit, dayfirst, invalid
+        As for `SurvivalData`.
+
+    Attributes
+    ----------
+    causes : tuple
+        The labels of the causes: sorted, or in the order of a categorical column.
+    cause : ndarray
+        0 for censored, and k for ``causes[k - 1]``.
+    entry, time, censoring_time : ndarray
+        Read-only, in the order of `frame`. `censoring_time` is None if no column was named.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> rows = {"t": [2, 3, 5], "status": ["relapse", "alive", "death"]}
+    >>> bcif.CompetingRisksData(rows, time="t", cause="status", censored="alive").causes
+    ('death', 'relapse')
+    """
+
+    _ARRAYS = {"time": float, "cause": np.intp, "censoring_time": float}
+    _SETTINGS = ("unit", "causes")
+
+    cause: np.ndarray
+    causes: tuple[Any, ...]
+    censoring_time: np.ndarray | None
+
+    def __init__(
+        self,
+        df: Any,
+        *,
+        time: Hashable,
+        cause: Hashable,
+        censored: object = 0,
+        entry: Hashable | None = None,
+        censoring_time: Hashable | None = None,
+        origin: Hashable | None = None,
+        unit: str = "years",
+        dayfirst: bool | None = None,
+        invalid: Literal["raise", "drop"] = "raise",
+    ) -> None:
+        names = {"entry": entry, "time": time, "censoring_time": censoring_time}
+        rows = FollowUp(df, names, origin=origin, unit=unit, dayfirst=dayfirst, invalid=invalid)
+        codes, causes = read_causes(rows.column("cause", cause), censored, rows.problems)
+        potential = rows.censoring_time(censored=codes == 0, ended=codes > 0)
+        self._fill(**rows.settle(cause=codes, censoring_time=potential), causes=causes)
+
+    def _outcome_columns(self) -> dict[str, Any]:
+        labels = pd.Index([0, *self.causes])[self.cause].to_numpy()
+        return {"time": self.time, "cause": labels, "censoring_time": self.censoring_time}
+
+    def _counts(self) -> pd.DataFrame:
+        people = np.bincount(self.cause, minlength=len(self.causes) + 1)
+        names = [c if isinstance(c, str) else f"cause {c}" for c in self.causes]
+        return pd.DataFrame({"people": np.roll(people, -1)}, index=[*names, "censored"])

@@ -1,0 +1,213 @@
+"""Onset of a disease and death, with people who may be ill at entry."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bcif._warnings import warn
+
+from ._base import Data, frozen
+from ._columns import flags
+from ._competing_risks import CompetingRisksData
+from ._follow_up import FollowUp
+from ._problems import DataError, count, show
+from ._survival import SurvivalData
+
+
+class IllnessDeathData(Data):
+    """Onset of a disease and death, where follow-up for death goes on after onset.
+
+    Parameters
+    ----------
+    df : DataFrame
+        One row per person, in pandas or Polars. It is copied.
+    onset_time : str
+        The column with the time of onset; blank or infinite if none was seen. Onset at or before
+        entry is prevalent. Onset at the time of death is an onset, then a death.
+    time : str
+        The column with the time of death or of last contact.
+    death : str
+        The column that says whether the person died: 1/0, true/false, yes/no or Y/N.
+    onset : str, optional
+        A column that says whether onset was seen. Rows without onset may then have
+        `onset_time` equal to `time`.
+    entry : str, optional
+        The column with the time of entry. A person is at risk for ``entry < t <= time``.
+    censoring_time : str, optional
+        The column with the time at which follow-up would have ended had the person lived.
+    recruited : {"alive", "healthy"}, optional
+        Whether people already ill could enter ("alive") or not ("healthy"). By default "alive"
+        if anyone is ill at entry.
+    origin, unit, dayfirst, invalid
+        As for `SurvivalData`.
+
+    Attributes
+    ----------
+    entry, onset_time, time, death, censoring_time : ndarray
+        Read-only, in the order of `frame`. `onset_time` is infinite where no onset was seen.
+    recruited : str
+        "alive" or "healthy".
+
+    Examples
+    --------
+    >>> import bcif
+    >>> rows = {"in": [40, 45, 50], "ill": [None, 42, 58], "out": [60, 55, 62], "died": [0, 1, 1]}
+    >>> cohort = bcif.IllnessDeathData(rows, entry="in", onset_time="ill", time="out", death="died")
+    >>> cohort.recruited, cohort.prevalent
+    ('alive', array([False,  True, False]))
+    """
+
+    _ARRAYS = {"onset_time": float, "time": float, "death": bool, "censoring_time": float}
+    _SETTINGS = ("unit", "recruited", "_inferred")
+
+    onset_time: np.ndarray
+    death: np.ndarray
+    censoring_time: np.ndarray | None
+    recruited: str
+    _inferred: bool = False
+
+    def __init__(
+        self,
+        df: Any,
+        *,
+        onset_time: Hashable,
+        time: Hashable,
+        death: Hashable,
+        onset: Hashable | None = None,
+        entry: Hashable | None = None,
+        censoring_time: Hashable | None = None,
+        recruited: Literal["alive", "healthy"] | None = None,
+        origin: Hashable | None = None,
+        unit: str = "years",
+        dayfirst: bool | None = None,
+        invalid: Literal["raise", "drop"] = "raise",
+    ) -> None:
+        if recruited not in ("alive", "healthy", None):
+            raise ValueError(
+                f'recruited must be "alive", "healthy" or None, not {show(recruited)}.'
+            )
+        names = {
+            "entry": entry,
+            "onset_time": onset_time,
+            "time": time,
+            "censoring_time": censoring_time,
+        }
+        rows = FollowUp(df, names, origin=origin, unit=unit, dayfirst=dayfirst, invalid=invalid)
+        died, lived = flags(rows.column("death", death), rows.problems)
+        onsets = _read_onsets(rows, onset)
+        if recruited == "healthy" and entry is not None:
+            rows.problems.add(
+                onsets <= rows.times["entry"],
+                'onset is at or before entry although recruited="healthy"',
+                'If people already ill could enter, pass recruited="alive".',
+            )
+        potential = rows.censoring_time(censored=lived, ended=died)
+        state = rows.settle(onset_time=onsets, death=died, censoring_time=potential)
+        self._fill(**state, recruited=recruited)
+        if onset is None:
+            self._warn_if_onset_flag_forgotten()
+
+    def _fill(self, **fields: Any) -> None:
+        super()._fill(**fields)
+        if fields.get("recruited") is None:
+            recruited = "alive" if self.prevalent.any() else "healthy"
+            self.__dict__.update(recruited=recruited, _inferred=True)
+
+    def _warn_if_onset_flag_forgotten(self) -> None:
+        at_exit = self.onset_time == self.time
+        if self.onset.all() and (at_exit & ~self.death).sum() >= max(2, 0.05 * len(self)):
+            warn(
+                f"Everyone has an onset, and {count(at_exit.sum(), 'onset')} fall at the exit "
+                "time. If that means no onset was seen, name the 0/1 column with onset=, or "
+                "leave onset_time blank in those rows."
+            )
+
+    @cached_property
+    def onset(self) -> np.ndarray:
+        """Whether each person's onset was seen, before or after entry."""
+        return frozen(np.isfinite(self.onset_time))
+
+    @cached_property
+    def prevalent(self) -> np.ndarray:
+        """Whether each person was already ill at entry."""
+        return frozen((self.onset_time <= self.entry) & self.has_entry)
+
+    def first_event(self) -> CompetingRisksData:
+        """Competing risks with causes "onset" and "death". Prevalent cases are left out."""
+        rows = np.flatnonzero(~self.prevalent)
+        if not rows.size:
+            raise DataError(
+                "Everyone is ill at entry, so nobody is at risk of a first event. "
+                "Check that onset_time and entry are on the same scale."
+            )
+        return CompetingRisksData._from_arrays(
+            entry=self.entry[rows] if self.has_entry else None,
+            time=np.minimum(self.onset_time, self.time)[rows],
+            cause=np.where(self.onset, 1, 2 * self.death)[rows],
+            causes=("onset", "death"),
+            censoring_time=None if self.censoring_time is None else self.censoring_time[rows],
+            **self._source(rows),
+        )
+
+    def mortality(self) -> SurvivalData:
+        """Time to death, with or without the disease, for everyone."""
+        entry = self.entry if self.has_entry else None
+        return SurvivalData._from_arrays(
+            entry=entry, time=self.time, event=self.death, **self._source()
+        )
+
+    def _outcome_columns(self) -> dict[str, Any]:
+        return {
+            "onset_time": np.where(self.onset, self.onset_time, np.nan),
+            "time": self.time,
+            "death": self.death,
+            "censoring_time": self.censoring_time,
+        }
+
+    def _notes(self) -> list[str]:
+        could = "could" if self.recruited == "alive" else "could not"
+        note = f"Recruited {self.recruited}: people already ill {could} enter"
+        if self._inferred:
+            note += " (inferred from the data; set recruited= to change it)"
+        return [*super()._notes(), note + "."]
+
+    def _counts(self) -> pd.DataFrame:
+        states = {
+            "ill at entry (prevalent)": self.prevalent,
+            "onset in follow-up (incident)": self.onset & ~self.prevalent,
+            "no onset seen": ~self.onset,
+        }
+        rows = [[m.sum(), (m & self.death).sum(), (m & ~self.death).sum()] for m in states.values()]
+        return pd.DataFrame(rows, index=list(states), columns=["people", "died", "censored"])
+
+
+def _read_onsets(rows: FollowUp, flag: Hashable | None) -> np.ndarray:
+    """Onset times, infinite where there was none."""
+    add, column = rows.problems.add, rows.columns["onset_time"]
+    onset_time, time = rows.times["onset_time"], rows.times["time"]
+    exit_ = f"exit ({rows.columns['time']})"
+    seen = np.isfinite(onset_time)
+    add(
+        seen & (onset_time > time),
+        f"{column} is after {exit_}",
+        "Leave it blank if no onset was seen during follow-up, or correct the exit time.",
+    )
+    if flag is not None:
+        flag_column = rows.column("onset", flag)
+        yes, no = flags(flag_column, rows.problems)
+        add(
+            yes & (rows.blank("onset_time") | (onset_time == np.inf)),
+            f"{column} is missing although {flag_column} says there was an onset",
+            "Every onset needs its time, prevalent ones too.",
+        )
+        add(
+            no & (onset_time < time),
+            f"follow-up for onset ({column}) stops before follow-up for death, at {exit_},",
+            "If you can assume that no onset occurred in between, set onset_time to the exit "
+            "time; otherwise censor these people at onset_time.",
+        )
+        seen &= yes
+    return np.where(seen, onset_time, np.inf)

@@ -1,0 +1,79 @@
+"""Time to one kind of event."""
+
+from collections.abc import Hashable
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ._base import Data
+from ._columns import flags
+from ._follow_up import FollowUp
+
+
+class SurvivalData(Data):
+    """Time to one kind of event, with right censoring and optional delayed entry.
+
+    Parameters
+    ----------
+    df : DataFrame
+        One row per person, in pandas or Polars. It is copied.
+    time : str
+        The column with the time of the event or of last contact.
+    event : str
+        The column that says whether the event was seen: 1/0, true/false, yes/no or Y/N.
+    entry : str, optional
+        The column with the time of entry. A person is at risk for ``entry < t <= time``.
+        Without it everyone is at risk from 0, and events at 0 count.
+    origin : str, optional
+        A column of dates, such as birth, from which columns of dates are measured.
+    unit : str
+        The unit of time. Dates and durations are converted to it; for numbers it is a label.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is 1 February. Needed only if the dates fit both orders.
+    invalid : {"raise", "drop"}
+        Whether bad rows raise `DataError`, or move to `dropped` with a warning.
+
+    Attributes
+    ----------
+    entry, time, event : ndarray
+        Read-only, in the order of `frame`. `entry` is zero if no column was named.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> bcif.SurvivalData({"t": [2, 3, 5], "died": [1, 0, 1]}, time="t", event="died")
+    SurvivalData: 3 people
+    Everyone is followed from 0; last exit at 5 years; 10 person-years.
+              people
+    event          2
+    censored       1
+    """
+
+    _ARRAYS = {"time": float, "event": bool}
+
+    event: np.ndarray
+
+    def __init__(
+        self,
+        df: Any,
+        *,
+        time: Hashable,
+        event: Hashable,
+        entry: Hashable | None = None,
+        origin: Hashable | None = None,
+        unit: str = "years",
+        dayfirst: bool | None = None,
+        invalid: Literal["raise", "drop"] = "raise",
+    ) -> None:
+        names = {"entry": entry, "time": time}
+        rows = FollowUp(df, names, origin=origin, unit=unit, dayfirst=dayfirst, invalid=invalid)
+        seen, _ = flags(rows.column("event", event), rows.problems)
+        self._fill(**rows.settle(event=seen))
+
+    def _outcome_columns(self) -> dict[str, Any]:
+        return {"time": self.time, "event": self.event}
+
+    def _counts(self) -> pd.DataFrame:
+        events = self.event.sum()
+        return pd.DataFrame({"people": [events, len(self) - events]}, index=["event", "censored"])

@@ -1,0 +1,51 @@
+"""Numbers, flags and missing values as people type them."""
+
+import numpy as np
+import pandas as pd
+
+MISSING = frozenset(
+    {"", ".", "na", "n/a", "#n/a", "nan", "nat", "null", "<na>", "\\n", "-", "–", "—"}
+)
+FLAGS = {
+    **dict.fromkeys(["true", "t", "yes", "y"], 1.0),
+    **dict.fromkeys(["false", "f", "no", "n"], 0.0),
+}
+_GROUPING = "[ '’\u00a0\u202f\u2009]"
+
+
+def clean(cells: pd.Series) -> pd.Series:
+    """Cells as trimmed text, with every spelling of 'missing' as NaN."""
+    text = cells.astype("str").str.strip()
+    return text.mask(text.str.lower().isin(MISSING))
+
+
+def _grouped(mark: str) -> str:
+    return rf"[+-]?[1-9]\d{{0,2}}(?:{mark}\d{{3}})+"
+
+
+def _number(decimal: str) -> str:
+    other = r"\." if decimal == "," else ","
+    whole = rf"(?:[+-]?\d+|{_grouped(other)}|{_grouped(_GROUPING)})"
+    return rf"(?:{whole}(?:[{decimal}]\d*)?|[+-]?[{decimal}]\d+)(?:[eE][+-]?\d+)?|[+-]?(?i:inf)"
+
+
+def decimal_marks(text: pd.Series) -> set[str]:
+    """The decimal marks that these cells prove. '1,234' and '1.234' prove neither."""
+    point, comma = text.str.fullmatch(_number(".")), text.str.fullmatch(_number(","))
+    proofs = {".": point & ~comma, ",": comma & ~point}
+    return {mark for mark, proof in proofs.items() if proof.any()}
+
+
+def two_readings(text: pd.Series, mark: str) -> pd.Series:
+    """The cells in which `mark` may be the decimal mark or may group thousands."""
+    return text[text.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}")]
+
+
+def to_numbers(text: pd.Series, decimal: str) -> np.ndarray:
+    """Cleaned text as floats, NaN where a cell is not a number."""
+    text = text.str.replace("\u2212", "-")
+    text = text.where(text.str.fullmatch(_number(decimal)))
+    text = text.str.replace(f"{_GROUPING}|[{'.' if decimal == ',' else ','}]", "", regex=True)
+    # Arrow rounds correctly; pandas' own parser can be off in the last digit.
+    numbers = text.str.replace(",", ".").astype("string[pyarrow]").astype("float64[pyarrow]")
+    return numbers.to_numpy(dtype=float, na_value=np.nan)
