@@ -161,9 +161,9 @@ class CopulaDesign(CohortDesign):
         return self.onset._inverse(onset / ratios[0]), self.death._inverse(death / ratios[1])
 
     def _margins(self, onset: Any, death: Any, ratios: np.ndarray) -> list[np.ndarray]:
-        # The families need finite cumulative hazards.
+        # exp(-300) is as good as zero, and keeps the families within floating-point range.
         pairs = zip(ratios, (onset, death), strict=True)
-        return [np.clip(np.multiply.outer(ratio, h), 0.0, 700.0) for ratio, h in pairs]
+        return [np.clip(np.multiply.outer(ratio, h), 0.0, 300.0) for ratio, h in pairs]
 
     def _joint(self, x: float, y: float, ratios: np.ndarray) -> np.ndarray:
         family = self._family
