@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api import types
 
 from . import _text
@@ -93,8 +94,7 @@ def floats(cells: pd.Series) -> np.ndarray:
     """A numeric column as float64."""
     if cells.dtype.kind == "f" and getattr(cells.dtype, "itemsize", 8) == 4:
         # Through the shortest decimal, so that a float32 0.1 ties with a float64 0.1.
-        cells = cells.astype("float32[pyarrow]").astype("string[pyarrow]")
-        cells = cells.astype("float64[pyarrow]")
+        return pa.array(cells).cast("string").cast("float64").to_numpy(zero_copy_only=False)
     return cells.to_numpy(dtype=float, na_value=np.nan)
 
 

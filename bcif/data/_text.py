@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-MISSING = frozenset(
-    {"", ".", "na", "n/a", "#n/a", "nan", "nat", "null", "<na>", "\\n", "-", "–", "—"}
-)
+DASHES = frozenset("-–—")
+MISSING = DASHES | {"", ".", "na", "n/a", "#n/a", "nan", "nat", "null", "#null!", "<na>", "\\n"}
 FLAGS = {
     **dict.fromkeys(["true", "t", "yes", "y"], 1.0),
     **dict.fromkeys(["false", "f", "no", "n"], 0.0),
@@ -26,7 +26,14 @@ def _grouped(mark: str) -> str:
 def _number(decimal: str) -> str:
     other = r"\." if decimal == "," else ","
     whole = rf"(?:[+-]?\d+|{_grouped(other)}|{_grouped(_GROUPING)})"
-    return rf"(?:{whole}(?:[{decimal}]\d*)?|[+-]?[{decimal}]\d+)(?:[eE][+-]?\d+)?|[+-]?(?i:inf)"
+    finite = rf"(?:{whole}(?:[{decimal}]\d*)?|[+-]?[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+    return f"(?:{finite}|[+-]?(?i:inf|infinity))"
+
+
+def holds_numbers(text: pd.Series) -> bool:
+    """Whether at least half of the first filled cells are numbers."""
+    cells = text.dropna().head(200).str.replace("\u2212", "-")
+    return 2 * cells.str.fullmatch(f"{_number('.')}|{_number(',')}").sum() >= len(cells)
 
 
 def decimal_marks(text: pd.Series) -> set[str]:
@@ -47,5 +54,5 @@ def to_numbers(text: pd.Series, decimal: str) -> np.ndarray:
     text = text.where(text.str.fullmatch(_number(decimal)))
     text = text.str.replace(f"{_GROUPING}|[{'.' if decimal == ',' else ','}]", "", regex=True)
     # Arrow rounds correctly; pandas' own parser can be off in the last digit.
-    numbers = text.str.replace(",", ".").astype("string[pyarrow]").astype("float64[pyarrow]")
-    return numbers.to_numpy(dtype=float, na_value=np.nan)
+    numbers = pa.array(text.str.replace(",", ".")).cast("float64")
+    return numbers.to_numpy(zero_copy_only=False)
