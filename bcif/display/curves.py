@@ -1,0 +1,145 @@
+"""Step curves, their shading, at-risk tables and stacked plots, drawn from plain tables."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .style import COLORS, MUTED, axes, plain
+
+MAX_CORNERS = 4_000  # more steps than this cannot be told apart, and make files large
+DASHES = ["-", "--", ":", "-."]
+
+
+def plot_curves(
+    lines: Mapping[Any, pd.DataFrame],
+    shades: Mapping[Any, pd.DataFrame],
+    ax: Axes | None,
+    *,
+    xlabel: str,
+    ylabel: str,
+    caption: str,
+    note: str = "",
+    legend_title: str | None = None,
+    null: float | None = None,
+    line: Mapping[str, Any],
+) -> Axes:
+    """Draw tables of time and estimate, each shaded by its table of time, lower and upper."""
+    ax = axes(ax)
+    earlier = [drawn for drawn in ax.get_lines() if drawn.get_gid() == "bcif-curve"]
+    for number, (label, table) in enumerate(lines.items(), start=len(earlier)):
+        table = _thin(table)
+        style = {"color": COLORS[number % len(COLORS)], "gid": "bcif-curve"}
+        if not {"ls", "linestyle"} & set(line):
+            style["linestyle"] = DASHES[number // len(COLORS) % len(DASHES)]
+        if "c" in line:
+            del style["color"]
+        style |= {"label": plain(label), **line}
+        (drawn,) = ax.step(table["time"], table["estimate"], where="post", **style)  # type: ignore[arg-type]
+        if label in shades:
+            shade = _thin(shades[label])
+            ax.fill_between(
+                shade["time"],
+                shade["lower"],
+                shade["upper"],
+                step="post",
+                color=drawn.get_color(),
+                alpha=0.18,
+                linewidth=0,
+            )
+    if null is not None:
+        ax.axhline(null, color=MUTED, linewidth=0.8)
+    caption = _wrap(f"{caption}. {note}" if note else caption, 85)
+    ylabel = _wrap(ylabel, 42)
+    if earlier:  # an overlay must not be labelled as if it held only the last curve
+        same = ax.get_title(loc="left") == caption
+        caption = caption if same else _wrap(note, 85)
+        ylabel = ylabel if ax.get_ylabel() == ylabel else "Estimate"
+    ax.set(xlabel=plain(xlabel), ylabel=ylabel)
+    ax.set_title(caption, loc="left", fontsize="small", color=MUTED)
+    if legend_title is not None or earlier:
+        title = None if legend_title is None else plain(legend_title)
+        ax.legend(title=title, frameon=False, loc=_corner(lines), ncols=1 + len(lines) // 13)
+    return ax
+
+
+def plot_stack(
+    shares: pd.DataFrame, ax: Axes | None, *, xlabel: str, caption: str, remainder: Any
+) -> Axes:
+    """Stack the columns of a table indexed by time, with the column `remainder` on top in grey."""
+    ax = axes(ax)
+    shares = _thin(shares)
+    labels = [label for label in shares if label != remainder]
+    colors = [COLORS[number % (len(COLORS) - 1)] for number in range(len(labels))]
+    ax.stackplot(
+        shares.index,
+        shares[[*labels, remainder]].to_numpy().T,
+        labels=[plain(label) for label in [*labels, remainder]],
+        colors=[*colors, "#E6E6E6"],
+        step="post",
+        linewidth=0,
+    )
+    ax.set(xlabel=plain(xlabel), ylabel="Probability", ylim=(0, 1))
+    ax.margins(x=0)
+    ax.set_title(_wrap(caption, 85), loc="left", fontsize="small", color=MUTED)
+    ax.legend(loc="upper left", reverse=True, framealpha=0.9, edgecolor="none")
+    return ax
+
+
+def ticks(ax: Axes) -> np.ndarray:
+    """The ticks of the time axis that are in view."""
+    low, high = ax.get_xlim()
+    return np.array([tick for tick in ax.get_xticks() if low <= tick <= high])
+
+
+def add_at_risk(ax: Axes, times: np.ndarray, counts: Mapping[Any, np.ndarray]) -> None:
+    """Write the numbers at risk under the time axis, one row for each label."""
+    colors = {drawn.get_label(): drawn.get_color() for drawn in ax.get_lines()}
+    used = sum(text.get_gid() == "bcif-at-risk" for text in ax.texts)
+    ax.set_xticks(times)
+
+    def write(text: str, x: float, system: str, row: int, shift: float, **style: Any) -> None:
+        ax.annotate(
+            text,
+            (x, 0),
+            xycoords=(system, "axes fraction"),
+            xytext=(shift, -38 - 12 * row),
+            textcoords="offset points",
+            va="top",
+            fontsize="small",
+            annotation_clip=False,
+            **style,
+        )
+
+    if not used:
+        write("At risk", 0, "axes fraction", 0, -16, ha="right", color=MUTED)
+    for row, (label, numbers) in enumerate(counts.items(), start=used + 1):
+        color = colors.get(plain(label), MUTED)
+        name = plain(label if len(str(label)) <= 24 else f"{str(label)[:23]}…")
+        write(name, 0, "axes fraction", row, -16, ha="right", color=color, gid="bcif-at-risk")
+        for time, number in zip(times, numbers, strict=True):
+            write(f"{number:,}", time, "data", row, 0, ha="center", color=color)
+
+
+def _wrap(text: str, width: int) -> str:
+    return plain(textwrap.fill(text, width))
+
+
+def _thin(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the rows at which something has moved visibly."""
+    if len(table) <= MAX_CORNERS:
+        return table
+    values = table.drop(columns=["at_risk", "se"], errors="ignore").to_numpy(dtype=float)
+    moves = np.nan_to_num(np.abs(np.diff(values, axis=0)), posinf=0)
+    path = np.cumsum((moves / np.maximum(moves.sum(axis=0), 1e-300)).mean(axis=1))
+    moved = np.flatnonzero(np.diff(np.floor(path * MAX_CORNERS), prepend=0)) + 1
+    return table.iloc[np.unique(np.concatenate([[0, len(table) - 1], moved]))]
+
+
+def _corner(lines: Mapping[Any, pd.DataFrame]) -> str:
+    """The corner that a monotone curve leaves free. Matplotlib's own search is slow."""
+    estimate = next(iter(lines.values()))["estimate"]
+    return "lower left" if estimate.iloc[0] > estimate.iloc[-1] else "upper left"

@@ -1,0 +1,35 @@
+"""One look for every plot, applied to each Axes and never to Matplotlib's global settings."""
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
+COLORS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+MUTED = "#555555"
+
+
+def axes(ax: Axes | None = None) -> Axes:
+    """The caller's Axes as they are, or new, styled ones."""
+    if ax is not None:
+        if not isinstance(ax, Axes):
+            raise TypeError(
+                f"ax must be one Matplotlib Axes; got {type(ax).__name__}. "
+                "Make one with fig, ax = plt.subplots()."
+            )
+        return ax
+    return tidy(plt.subplots(figsize=(6.4, 4.0), layout="constrained")[1])
+
+
+def tidy(ax: Axes) -> Axes:
+    """Give Axes the house style."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", color="#E6E6E6", linewidth=0.8)
+    ax.set_axisbelow(True)
+    ax.set_prop_cycle(color=COLORS)
+    return ax
+
+
+def plain(text: object) -> str:
+    """Text that Matplotlib shows as it is: no mathematics, and not hidden from a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return "\N{ZERO WIDTH SPACE}" + escaped if escaped.startswith("_") else escaped

@@ -1,0 +1,14 @@
+"""Closed-form estimators: NumPy and SciPy, never PyMC."""
+
+from .competing_risks import aalen_johansen as aalen_johansen
+from .curve import Curve as Curve
+from .estimand import Estimand as Estimand
+from .groups import CurveGroups as CurveGroups
+from .prevalent import cumulative_incidence as cumulative_incidence
+from .prevalent import gorfine as gorfine
+from .prevalent import peng_fine as peng_fine
+from .prevalent import pooled_incidence as pooled_incidence
+from .results import TestResult as TestResult
+from .survival import fleming_harrington as fleming_harrington
+from .survival import kaplan_meier as kaplan_meier
+from .survival import nelson_aalen as nelson_aalen

@@ -1,0 +1,189 @@
+"""The counting core: sort once, then cumulative sums."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcif._warnings import warn
+
+Array = NDArray[np.float64]
+Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+THIN = 10  # a risk set is thin below this size, if it later grows at least this many times
+
+
+def sum_after(values: Array) -> Array:
+    """For each row, the sum of the later rows. Summing from the end keeps small tails exact."""
+    out = np.zeros(values.shape)
+    np.cumsum(values[:0:-1], axis=0, out=out[-2::-1] if len(values) > 1 else out[:0])
+    return out
+
+
+def sum_before(values: Array) -> Array:
+    """Sums of the first 0, 1, ..., len(values) rows."""
+    out = np.zeros((len(values) + 1, *values.shape[1:]))
+    np.cumsum(values, axis=0, out=out[1:])
+    return out
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """top / bottom, and zero where bottom is."""
+    out = np.zeros(np.broadcast_shapes(np.shape(top), np.shape(bottom)))
+    return np.divide(top, bottom, out=out, where=bottom != 0)
+
+
+def rank(known: Array, values: Array, *, strict: bool = False) -> Index:
+    """How many of the sorted `known` are at or below (if strict, below) each value."""
+    side = "left" if strict else "right"
+    if len(known) < 4096:
+        return np.searchsorted(known, values, side=side)  # type: ignore[call-overload]
+    # Searching in order stays in cache, which repays the sort.
+    order = np.argsort(values)
+    out = np.empty(len(values), dtype=np.intp)
+    out[order] = np.searchsorted(known, values[order], side=side)  # type: ignore[call-overload]
+    return out
+
+
+class RiskSet:
+    """Who is under observation when: entry < t <= exit, or entry <= t if `closed`."""
+
+    def __init__(self, entry: Array, exit: Array, closed: bool = False) -> None:
+        self.entries, self.exits, self.closed = np.sort(entry), np.sort(exit), closed
+        self.end = float(self.exits[-1]) if len(exit) else -np.inf
+
+    def __call__(self, times: Array) -> Index:
+        entered = np.searchsorted(self.entries, times, side="right" if self.closed else "left")
+        return entered - np.searchsorted(self.exits, times)
+
+
+class RiskTable:
+    """Events and numbers at risk at each distinct event time, and the product-limit curve.
+
+    `closed` counts people as at risk at their entry time; pass it for data with no entry column.
+    Events with fewer than `min_at_risk` people at risk count as censored (Lai and Ying 1991).
+    """
+
+    def __init__(
+        self, entry: Array, exit: Array, failed: Mask, closed: bool = False, min_at_risk: float = 0
+    ) -> None:
+        self.risk = RiskSet(entry, exit, closed)
+        if min_at_risk > 1:
+            failed = failed & (self.risk(exit) >= min_at_risk)
+        self.entry, self.exit, self.failed = entry, exit, failed
+        self.times, events = np.unique(exit[failed], return_counts=True)
+        self.events = events.astype(float)
+        self.at_risk = self.risk(self.times).astype(float)
+        self.hazard = self.events / self.at_risk
+        self.levels = np.concatenate([[1.0], np.cumprod(1 - self.hazard)])
+        self.survival, self.survival_before = self.levels[1:], self.levels[:-1]
+        self.mass = self.survival_before / self.at_risk  # what one event adds to an incidence
+        self.exhausted = bool(self.levels[-1] == 0)
+
+    @cached_property
+    def first(self) -> Index:
+        """Per person, how many event times come before they are at risk."""
+        return rank(self.times, self.entry, strict=self.risk.closed)
+
+    @cached_property
+    def last(self) -> Index:
+        """Per person, how many event times come by their exit. Their own event is `last - 1`."""
+        return rank(self.times, self.exit)
+
+    @cached_property
+    def greenwood(self) -> Array:
+        """The terms d / (R (R - d)) of Greenwood's sum; zero where everyone at risk fails."""
+        return ratio(self.hazard, self.at_risk - self.events)
+
+    def count(self, which: Mask) -> Array:
+        """How many of the events at each time belong to the people marked."""
+        where = np.searchsorted(self.times, np.sort(self.exit[which & self.failed]))
+        return np.bincount(where, minlength=len(self.times)).astype(float)
+
+    def spread(self, per_event: Array, per_at_risk: Array) -> Array:
+        """Turn derivatives in each event count and each number at risk into ones in each weight.
+
+        The arguments are (event times, columns) and the result is (people, columns).
+        """
+        running = sum_before(per_at_risk)
+        on_leaving = np.concatenate([running, running[1:] + per_event])
+        out = on_leaving.take(self.last + len(self.times) * self.failed, axis=0)
+        out -= running.take(self.first, axis=0)
+        return out
+
+    def through_hazard(self, slope: Array) -> Array:
+        """Influence values of anything whose derivative in each hazard d / R is `slope`."""
+        per_event = slope / self.at_risk[:, None]
+        return self.spread(per_event, -per_event * self.hazard[:, None])
+
+    def incidence_influence(self, rows: Index, marks: Array) -> Array:
+        """Influence values of the sum of mark * S(V-) / R(V) over `rows`, who all had events.
+
+        `marks` is (rows, columns). Aalen-Johansen, Gorfine and Peng-Fine are all such sums.
+        """
+        own = self.last[rows] - 1
+        direct = marks * self.mass[own, None]
+        per_time = group_sums(own, direct, len(self.times))
+        later = sum_after(per_time)
+        out = self.spread(
+            -ratio(later, (self.at_risk - self.events)[:, None]),
+            later * self.greenwood[:, None] - per_time / self.at_risk[:, None],
+        )
+        out[rows] += direct
+        return out
+
+
+def group_sums(groups: Index, values: Array, size: int) -> Array:
+    """Sum the rows of `values` within groups numbered 0 to size - 1."""
+    width = values.shape[1]
+    cells = (groups[:, None] * width + np.arange(width)).ravel()
+    sums = np.bincount(cells, weights=values.ravel(), minlength=size * width)
+    return sums.reshape(size, width).astype(float, copy=False)
+
+
+def warn_if_sparse(table: RiskTable) -> None:
+    """Name the place where the risk set empties, or is thin before it has filled."""
+    entries, exits = table.risk.entries, table.risk.exits
+    if len(entries) < 2 or entries[0] == entries[-1]:
+        return
+    # After the i-th exit nobody is left unless the next entry has come.
+    meets = entries[1:] == exits[:-1]
+    if meets.any():
+        meets &= np.isin(exits[:-1], table.times[table.hazard == 1])
+    gaps = np.flatnonzero((entries[1:] > exits[:-1]) | meets)
+    if len(gaps):
+        early = gaps[gaps < len(entries) / 2]
+        gap = early[-1] if len(early) else gaps[0]
+        left, right = exits[gap], entries[gap + 1]
+        effect = (
+            "Survival has reached zero by then, so the people who enter later count for nothing"
+            if (table.survival[table.times <= left] == 0).any()
+            else "The curve assumes that nothing happens in between"
+        )
+        warn(
+            f"The risk set empties at {left:g}, and the next entry is at {right:g}. {effect}. "
+            f"Read the curve only up to {left:g}, or pass start={_at_least(right)}."
+        )
+        return
+    thin = table.at_risk < THIN
+    if not thin.any():
+        return
+    size = np.arange(1, len(entries) + 1) - np.searchsorted(exits, entries, side="right")
+    thin &= (table.times <= entries[size.argmax()]) & (table.at_risk * THIN <= size.max())
+    if thin.any():
+        worst = np.flatnonzero(thin)[table.hazard[thin].argmax()]
+        filled = entries[(entries >= table.times[thin][-1]) & (size >= THIN)][0]
+        warn(
+            f"The risk set is thin at {table.times[worst]:g}: {table.events[worst]:.0f} of only "
+            f"{table.at_risk[worst]:.0f} people at risk had an event, which moves the whole curve "
+            f"after it. Consider start={_at_least(filled)}, by when {THIN} are at risk."
+        )
+
+
+def _at_least(value: float) -> str:
+    """Six digits if they are not below the value, so that advice can be pasted."""
+    rounded = float(f"{value:g}")
+    if rounded < value:
+        rounded += 10 ** (np.floor(np.log10(value)) - 5)
+    return f"{rounded:g}"

@@ -1,0 +1,178 @@
+"""A curve's tables of limits, and the choice of times that keeps them affordable."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bcif.data._ties import snap_to
+
+from ._arguments import check_ci_prob, check_times
+from ._counts import Array, Index
+from ._intervals import beta_limits, choose_transform, normal_quantile, transformed_limits
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .curve import Curve
+
+BUDGET = 30_000_000  # people x times that one call may spend when the user names no times
+EDGE = 1e-12  # a probability this close to 0 or 1 is there but for rounding
+
+
+def knots(curve: Curve, steps: Index, count: int) -> Index:
+    """At most `count` of the ascending steps, with the first and the last.
+
+    Errors change fastest over the first few jumps and where jumps are far apart in time, so the
+    choice is even in the mean of the two scales.
+    """
+    if len(steps) <= count:
+        return steps
+    by_rank = np.sqrt(steps) - np.sqrt(steps[0])
+    by_time = curve.times[np.maximum(steps, 1) - 1]
+    by_time = by_time - by_time[0]
+    position = by_rank / by_rank[-1] + by_time / by_time[-1]
+    chosen = np.searchsorted(position, np.linspace(0, 2, count))
+    return steps[np.unique(np.minimum(chosen, len(steps) - 1))]
+
+
+def affordable(curve: Curve, steps: Index) -> Index:
+    """All the steps if their standard errors are cheap enough, else a spread of them."""
+    if curve._variance_at is not None or not curve._has_errors:
+        return steps
+    return knots(curve, steps, max(50, BUDGET // len(curve._sample.rows)))
+
+
+def interpolated_variance(curve: Curve, steps: Index, count: int | None = None) -> Array:
+    """The variance at ascending steps: exact if cheap, else interpolated between knots."""
+    if curve._variance_at is not None or not len(steps):
+        return curve._variance(steps)
+    distinct = np.unique(steps)
+    exact = affordable(curve, distinct if count is None else knots(curve, distinct, count))
+    return np.interp(steps, exact, curve._variance(exact))
+
+
+def effective_size(curve: Curve, grid: Array, steps: Index, variance: Array) -> Array:
+    """How many people, fully observed, would give each estimate its variance.
+
+    An estimate of 0 or 1 has no variance, so it borrows from the nearest jump that has one, and
+    failing that takes the number at risk.
+    """
+    levels = curve._levels
+    inside = (levels > EDGE) & (levels < 1 - EDGE)
+    share, variance = levels[steps], variance.copy()
+    borrow = ~inside[steps]
+    if borrow.any() and inside.any():
+        lenders = np.flatnonzero(inside)
+        nearest = lenders[np.minimum(np.searchsorted(lenders, steps[borrow]), len(lenders) - 1)]
+        share[borrow], variance[borrow] = levels[nearest], curve._variance(nearest)
+    usable = (share > EDGE) & (share < 1 - EDGE) & (variance > EDGE**2)
+    size = share * (1 - share) / np.where(usable, variance, 1)
+    size[~usable] = np.maximum(curve._risk(np.minimum(grid[~usable], curve.end)), 1)
+    return size
+
+
+def limits(
+    curve: Curve, grid: Array, steps: Index, variance: Array, critical: Any, transform: str
+) -> pd.DataFrame:
+    """The table of `Curve.summary`, for any critical value."""
+    estimate, se = curve._levels[steps], np.sqrt(variance)
+    if transform == "beta":
+        size = effective_size(curve, grid, steps, variance)
+        lower, upper = beta_limits(estimate, size, critical)
+        certain = (steps == 0) & (grid <= curve.start) & (not curve._retrospective)
+        lower[certain] = upper[certain] = estimate[certain]
+        lower[np.isnan(se)] = upper[np.isnan(se)] = np.nan
+    else:
+        lower, upper = transformed_limits(estimate, critical * se, transform, curve._kind)
+    columns = {"time": grid, "at_risk": at_risk(curve, grid), "estimate": estimate, "se": se}
+    return pd.DataFrame(columns | {"lower": lower, "upper": upper})
+
+
+def at_risk(curve: Curve, grid: Array) -> Index:
+    """The numbers at risk, with the tie rule applied to the times asked for."""
+    data = curve._risk
+    return data(snap_to(snap_to(grid, data.entries), data.exits))
+
+
+def round_times(start: float, end: float, count: int = 6) -> Array:
+    """A few round times after `start` and up to `end`."""
+    if end <= start:
+        return np.array([end])
+    unit = 10 ** np.floor(np.log10((end - start) / count))
+    step = next(unit * k for k in (1, 2, 5, 10) if (end - start) / (unit * k) <= count + 1)
+    grid = step * np.arange(np.floor(start / step) + 1, np.floor(end / step) + 1)
+    return grid[(grid > start) & (grid <= end)]
+
+
+def glance(curve: Curve) -> pd.DataFrame:
+    """The short table that a curve prints."""
+    return curve.summary(round_times(curve.start, curve.end))
+
+
+def outline(curve: Curve) -> pd.DataFrame:
+    """The corners of the whole curve: time and estimate."""
+    steps = curve._jumps
+    first = min(curve.start, *curve.times[:1], curve.end)
+    grid = np.concatenate([[first], curve.times[steps - 1], [curve.end]])
+    steps = np.concatenate([[0], steps, [len(steps)]])
+    return pd.DataFrame({"time": grid, "estimate": curve._levels[steps]}, index=steps)
+
+
+def plot(
+    curves: Mapping[Any, Curve],
+    ax: Axes | None,
+    ci_prob: float | None,
+    transform: str | None,
+    band: Any,
+    risk_times: Any,
+    random_seed: Any,
+    line: dict[str, Any],
+    legend_title: str | None = None,
+) -> Axes:
+    """Hand the tables of some curves to the display."""
+    from bcif.display import curves as display
+
+    if not (isinstance(band, bool) or np.shape(band) == (2,)):
+        raise ValueError(f"band must be True, False or (start, stop); got {band!r}.")
+    lines, shades = {}, {}
+    for label, curve in curves.items():
+        lines[label] = corners = outline(curve)
+        if ci_prob is None or not curve._has_errors:
+            continue
+        if band is not False:
+            span = () if band is True else band
+            shades[label] = curve.band(
+                *span, ci_prob=ci_prob, transform=transform, random_seed=random_seed
+            )
+        else:
+            steps, grid = corners.index.to_numpy(), corners["time"].to_numpy()
+            critical = normal_quantile(check_ci_prob(ci_prob))
+            variance = interpolated_variance(curve, steps, 200)
+            scale = choose_transform(transform, curve._kind)
+            shades[label] = limits(curve, grid, steps, variance, critical, scale)
+    first = next(iter(curves.values()))
+    estimand = first.estimand
+    shading = "simultaneous band" if band is not False else "pointwise intervals"
+    caption = f"Among those {estimand.given} at {estimand.start:g}"
+    ax = display.plot_curves(
+        lines,
+        shades,
+        ax,
+        xlabel=f"Time ({estimand.unit})",
+        ylabel=estimand._label,
+        caption=caption + (f"; {100 * ci_prob:g}% {shading}" if shades and ci_prob else ""),
+        note=estimand.note,
+        legend_title=legend_title,
+        null={"difference": 0.0, "ratio": 1.0}.get(first._kind),
+        line=line,
+    )
+    if risk_times is not False:
+        grid = display.ticks(ax) if risk_times is True else check_times(risk_times, "at_risk")
+        grid = np.atleast_1d(grid)
+        counts = {label: at_risk(curve, grid) for label, curve in curves.items()}
+        display.add_at_risk(ax, grid, counts)
+    return ax

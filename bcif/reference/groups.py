@@ -1,0 +1,157 @@
+"""One curve for each group, and comparisons between them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bcif.display.html import card, format_number
+
+from . import _contrasts, _tables
+from .curve import Curve
+from .results import TestResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Labelled[T](Mapping[Any, T]):
+    """A read-only mapping of results whose tables stack, under a column that names them."""
+
+    def __init__(self, members: Mapping[Any, T], name: Any) -> None:
+        self._members, self._name = dict(members), name
+
+    def __getitem__(self, label: Hashable) -> T:
+        if label not in self._members:
+            known = ", ".join(map(repr, self._members))
+            raise KeyError(f"There is no {self._name} {label!r}. Choose from {known}.")
+        return self._members[label]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._members)
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def summary(
+        self, times: ArrayLike | None = None, *, ci_prob: float = 0.95, transform: str | None = None
+    ) -> pd.DataFrame:
+        """`Curve.summary` of every member, stacked."""
+        return self._stack("summary", times, ci_prob=ci_prob, transform=transform)
+
+    def restricted_mean(
+        self, horizon: ArrayLike | None = None, *, ci_prob: float = 0.95, tail: str | None = None
+    ) -> pd.DataFrame:
+        """`Curve.restricted_mean` of every member, by default to the last time they all reach."""
+        horizon = self._span()[1] if horizon is None else horizon
+        return self._stack("restricted_mean", horizon, ci_prob=ci_prob, tail=tail)
+
+    def __repr__(self) -> str:
+        table = self._glance().to_string(index=False, float_format=format_number)
+        return "\n".join([*self._heading(), table])
+
+    def _repr_html_(self) -> str:
+        title, *text = self._heading()
+        return card(title, text, self._glance())
+
+    def _heading(self) -> list[str]:
+        raise NotImplementedError
+
+    def _curves(self) -> list[Curve]:
+        members: list[Any] = list(self.values())
+        return [c for m in members for c in (m._curves() if isinstance(m, Labelled) else [m])]
+
+    def _span(self) -> tuple[float, float]:
+        """The start, and the last time at which every curve is known."""
+        curves = self._curves()
+        ends = [curve.end for curve in curves if not curve._complete]
+        return curves[0].start, min(ends) if ends else max(curve.end for curve in curves)
+
+    def _glance(self) -> pd.DataFrame:
+        return self.summary(_tables.round_times(*self._span(), count=3))
+
+    def _stack(self, method: str, *args: Any, **options: Any) -> pd.DataFrame:
+        tables = [getattr(member, method)(*args, **options) for member in self.values()]
+        table = pd.concat(tables, ignore_index=True)
+        name = ", ".join(map(str, self._name)) if isinstance(self._name, list) else self._name
+        labels = pd.Series(list(self)).repeat([len(part) for part in tables])
+        table.insert(0, "group" if name in table else name, labels.to_numpy())
+        return table
+
+
+class CurveGroups(Labelled[Curve]):
+    """A mapping from each group's label to its `Curve`, as returned with ``by=``.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> groups = bcif.cumulative_incidence(bcif.datasets.nafld(), by="male", start=40)
+    >>> list(groups)
+    [0, 1]
+    >>> bool(groups.difference(1, 0).at(80) > 0)
+    True
+    """
+
+    @property
+    def estimand(self) -> Any:
+        """What each of the curves estimates."""
+        return self._curves()[0].estimand
+
+    def at(self, times: ArrayLike, extend: bool = False) -> pd.DataFrame:
+        """The estimates, with a row for each time and a column for each group."""
+        index = pd.Index(np.atleast_1d(times), name="time")
+        return pd.DataFrame({k: curve.at(index, extend) for k, curve in self.items()}, index=index)
+
+    def band(
+        self, start: float | None = None, stop: float | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """`Curve.band` of every group, stacked. Each band holds for its own group."""
+        return self._stack("band", start, stop, **options)
+
+    def quantile(
+        self, probs: ArrayLike = 0.5, *, ci_prob: float = 0.95, transform: str | None = None
+    ) -> pd.DataFrame:
+        """`Curve.quantile` of every group, stacked."""
+        return self._stack("quantile", probs, ci_prob=ci_prob, transform=transform)
+
+    def difference(self, group: Hashable, reference: Hashable) -> Curve:
+        """One group's curve minus another's, with intervals, bands and restricted means."""
+        return _contrasts.contrast(self[group], self[reference], group, reference, "difference")
+
+    def ratio(self, group: Hashable, reference: Hashable) -> Curve:
+        """One group's curve over another's. It is NaN while the reference is zero."""
+        return _contrasts.contrast(self[group], self[reference], group, reference, "ratio")
+
+    def test(self, start: float | None = None, stop: float | None = None) -> TestResult:
+        """Test that all the groups have the same curve. It is valid under delayed entry.
+
+        It compares the groups' weighted mean heights from `start` to `stop`, by default wherever
+        all have people at risk. Curves that cross can have equal means: for those, look at
+        ``difference(...).band()``.
+        """
+        return _contrasts.equality_test(self, self._name, start, stop)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        ci_prob: float | None = 0.95,
+        transform: str | None = None,
+        band: bool | tuple[float, float] = False,
+        at_risk: bool | ArrayLike = False,
+        random_seed: Any = None,
+        **line: Any,
+    ) -> Axes:
+        """Draw every group on one pair of axes, with the options of `Curve.plot`."""
+        title = str(self._name)
+        return _tables.plot(self, ax, ci_prob, transform, band, at_risk, random_seed, line, title)
+
+    def _heading(self) -> list[str]:
+        curves = self._curves()
+        people = sum(len(curve._sample.rows) for curve in curves)
+        methods = "; ".join(dict.fromkeys(curve.method for curve in curves))
+        return [f"{methods} by {self._name}: {people:,} people, 95% intervals", str(self.estimand)]
