@@ -4,11 +4,12 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .style import COLORS, MUTED, axes, plain
+from .style import COLORS, MUTED, axes, plain, tidy
 
 MAX_CORNERS = 4_000  # more steps than this cannot be told apart, and make files large
 DASHES = ["-", "--", ":", "-."]
@@ -87,6 +88,29 @@ def plot_stack(
     ax.set_title(_wrap(caption, 85), loc="left", fontsize="small", color=MUTED)
     ax.legend(loc="upper left", reverse=True, framealpha=0.9, edgecolor="none")
     return ax
+
+
+def panels(ax: Any, count: int) -> list[Axes]:
+    """The caller's Axes, or a new grid of them on common scales."""
+    if ax is not None:
+        given = list(np.ravel(ax))
+        if len(given) != count:
+            raise ValueError(f"ax must hold {count} Axes, one for each group; got {len(given)}.")
+        return given
+    columns = min(count, 3)
+    rows = -(-count // columns)
+    figure = plt.figure(figsize=(3.6 * columns, 3.2 * rows), layout="constrained")
+    made: list[Axes] = []
+    for number in range(count):
+        shared = made[0] if made else None
+        made.append(tidy(figure.add_subplot(rows, columns, number + 1, sharex=shared)))
+    return made
+
+
+def name_panel(ax: Axes, name: str) -> None:
+    """Title one of several panels, and move its caption to the whole figure."""
+    ax.figure.suptitle(ax.get_title(loc="left"), fontsize="small", color=MUTED)
+    ax.set_title(_wrap(name, 40), loc="left", fontsize="medium", color="black")
 
 
 def ticks(ax: Axes) -> np.ndarray:

@@ -43,13 +43,11 @@ def equal_precision(low: float, high: float, ci_prob: float) -> float:
     tables. It is too wide at lower levels, where the exact value is used.
     """
     length = float(special.logit(high) - special.logit(low))
-    if ci_prob >= 0.9:
-        return float(
-            optimize.brentq(
-                lambda c: _density(c) * (4 / c + (c - 1 / c) * length) - (1 - ci_prob), 1.5, 12.0
-            )
-        )
-    return float(optimize.brentq(lambda c: _stays_within(c, length) - ci_prob, 1e-9, 7.0))
+    tail = min(1 - ci_prob, 0.1)
+    tabled = optimize.brentq(lambda c: _density(c) * (4 / c + (c - 1 / c) * length) - tail, 1.5, 12)
+    if ci_prob >= 0.9 or _stays_within(tabled, length) <= ci_prob:
+        return float(tabled)
+    return float(optimize.brentq(lambda c: _stays_within(c, length) - ci_prob, 1e-9, tabled))
 
 
 def _stays_within(c: float, length: float, cells: int = 300) -> float:

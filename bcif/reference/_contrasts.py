@@ -12,7 +12,8 @@ from scipy import special
 from bcif._warnings import warn
 
 from ._arguments import check_number
-from ._counts import Array, RiskSet, ratio
+from ._counts import Array, ratio
+from ._tables import common_end
 from .curve import Curve
 from .results import TestResult
 
@@ -25,8 +26,7 @@ def contrast(one: Curve, other: Curve, label: Hashable, reference: Hashable, kin
     if one is other:
         raise ValueError(f"group and reference must differ; both are {label!r}.")
     pair = (one, other)
-    ends = [curve.end for curve in pair if not curve._complete]
-    end = min(ends) if ends else max(one.end, other.end)
+    end, complete = common_end(pair)
     times = np.union1d(one.times, other.times)
     times = times[times <= end]
     top, bottom = (np.append(curve._levels[0], curve.at(times)) for curve in pair)
@@ -39,11 +39,6 @@ def contrast(one: Curve, other: Curve, label: Hashable, reference: Hashable, kin
     parts = (pair, times, slopes[:, 1:])
     has_influence = all(curve._influence_at for curve in pair)
     has_covariance = not has_influence and all(curve._covariance_at for curve in pair)
-    risk = RiskSet(
-        np.concatenate([curve._risk.entries for curve in pair]),
-        np.concatenate([curve._risk.exits for curve in pair]),
-        one._risk.closed,
-    )
     sign = "minus" if kind == "difference" else "over"
     quantity = (
         f"{kind} in {one.estimand.quantity}"
@@ -57,13 +52,14 @@ def contrast(one: Curve, other: Curve, label: Hashable, reference: Hashable, kin
         times,
         values[1:],
         initial=values[0],
-        risk=risk,
+        risk=one._risk.union(other._risk),
         influence=partial(_influence, *parts) if has_influence else None,
         variance=partial(_variance, *parts) if all(c._variance_at for c in pair) else None,
         covariance=partial(_covariance, *parts) if has_covariance else None,
         kind=kind,
         end=end,
-        complete=not ends,
+        complete=complete,
+        monotone=False,
     )
 
 
@@ -95,7 +91,7 @@ def equality_test(
     """A Wald test that the groups' weighted mean heights are equal.
 
     The weight is the harmonic sum of the numbers at risk, so a time counts only as much as its
-    thinnest group. Under the null hypothesis any weight gives equal means, so its noise is harmless.
+    thinnest group. Equal curves have equal means under any weight, so its noise is harmless.
     """
     curves = list(groups.values())
     if len(curves) < 2:

@@ -52,10 +52,21 @@ class RiskSet:
     def __init__(self, entry: Array, exit: Array, closed: bool = False) -> None:
         self.entries, self.exits, self.closed = np.sort(entry), np.sort(exit), closed
         self.end = float(self.exits[-1]) if len(exit) else -np.inf
+        self._closed_entries = self.entries if closed else self.entries[:0]
 
     def __call__(self, times: Array) -> Index:
-        entered = np.searchsorted(self.entries, times, side="right" if self.closed else "left")
-        return entered - np.searchsorted(self.exits, times)
+        count = np.searchsorted(self.entries, times) - np.searchsorted(self.exits, times)
+        if len(closed := self._closed_entries):
+            count += np.searchsorted(closed, times, side="right") - np.searchsorted(closed, times)
+        return count
+
+    def union(self, other: "RiskSet") -> "RiskSet":
+        """The risk set of both, which must not share any person's time."""
+        entries = np.concatenate([self.entries, other.entries])
+        exits = np.concatenate([self.exits, other.exits])
+        both = RiskSet(entries, exits, self.closed and other.closed)
+        both._closed_entries = np.sort(np.append(self._closed_entries, other._closed_entries))
+        return both
 
 
 class RiskTable:

@@ -19,8 +19,10 @@ if TYPE_CHECKING:
 
 def quantile(curve: Curve, probs: ArrayLike, ci_prob: float, transform: str | None) -> pd.DataFrame:
     """See `Curve.quantile`."""
-    if curve._kind != PROBABILITY:
-        raise ValueError(f"Quantiles need a curve of probabilities, not {curve.method}.")
+    if curve._kind != PROBABILITY or not curve._monotone:
+        raise ValueError(
+            f"Quantiles need a survival or incidence curve, not the {curve.estimand.quantity}."
+        )
     shares = np.atleast_1d(check_times(probs, "probs"))
     if ((shares <= 0) | (shares >= 1)).any():
         raise ValueError(f"probs must lie between 0 and 1, such as 0.5; got {probs!r}.")

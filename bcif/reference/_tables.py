@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +21,12 @@ if TYPE_CHECKING:
 
 BUDGET = 30_000_000  # people x times that one call may spend when the user names no times
 EDGE = 1e-12  # a probability this close to 0 or 1 is there but for rounding
+
+
+def common_end(curves: Sequence[Curve]) -> tuple[float, bool]:
+    """The last time at which all the curves are known, and whether they all hold after it."""
+    ends = [curve.end for curve in curves if not curve._complete]
+    return min(ends) if ends else max(curve.end for curve in curves), not ends
 
 
 def knots(curve: Curve, steps: Index, count: int) -> Index:
@@ -170,9 +176,14 @@ def plot(
         null={"difference": 0.0, "ratio": 1.0}.get(first._kind),
         line=line,
     )
-    if risk_times is not False:
-        grid = display.ticks(ax) if risk_times is True else check_times(risk_times, "at_risk")
-        grid = np.atleast_1d(grid)
-        counts = {label: at_risk(curve, grid) for label, curve in curves.items()}
-        display.add_at_risk(ax, grid, counts)
+    add_at_risk(curves, ax, risk_times)
     return ax
+
+
+def add_at_risk(curves: Mapping[Any, Curve], ax: Axes, times: Any) -> None:
+    """Write the numbers at risk under a plot: at given times, or if True at the ticks."""
+    from bcif.display import curves as display
+
+    if times is not False:
+        grid = display.ticks(ax) if times is True else np.atleast_1d(check_times(times, "at_risk"))
+        display.add_at_risk(ax, grid, {k: at_risk(curve, grid) for k, curve in curves.items()})

@@ -60,6 +60,7 @@ class Curve:
         end: float | None = None,  # if before the last exit
         complete: bool = False,  # nobody is left at the end, so the last value holds for ever
         retrospective: bool = False,  # it counts events from before the start
+        monotone: bool = True,  # the true curve only rises or only falls
         bridge: bool = False,  # a survival or hazard curve, to which the classical bands apply
         greenwood: Array | None = None,  # Greenwood's terms, for Kaplan-Meier's restricted mean
     ) -> None:
@@ -71,12 +72,12 @@ class Curve:
         self._levels = np.concatenate([[initial], values])
         self._influence_at, self._variance_at, self._covariance_at = influence, variance, covariance
         self._complete, self._retrospective = complete, retrospective
-        self._bridge, self._greenwood = bridge, greenwood
+        self._monotone, self._bridge, self._greenwood = monotone, bridge, greenwood
 
     def at(self, times: ArrayLike, extend: bool = False) -> Array:
         """The estimate at `times`.
 
-        It is NaN past the end of follow-up, unless nobody was left or `extend` holds the last value.
+        It is NaN past follow-up, unless nobody was left or `extend` holds the last value.
         """
         steps, unknown = self._locate(times, extend)
         return np.where(unknown, np.nan, self._levels[steps])

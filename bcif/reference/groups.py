@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from bcif.display.html import card, format_number
 
 from . import _contrasts, _tables
+from ._arguments import check_times
 from .curve import Curve
+from .estimand import Estimand
 from .results import TestResult
 
 if TYPE_CHECKING:
@@ -68,8 +70,12 @@ class Labelled[T](Mapping[Any, T]):
     def _span(self) -> tuple[float, float]:
         """The start, and the last time at which every curve is known."""
         curves = self._curves()
-        ends = [curve.end for curve in curves if not curve._complete]
-        return curves[0].start, min(ends) if ends else max(curve.end for curve in curves)
+        return curves[0].start, _tables.common_end(curves)[0]
+
+    def _wide(self, times: ArrayLike, extend: bool) -> pd.DataFrame:
+        index = pd.Index(np.atleast_1d(check_times(times)), name="time")
+        columns = [curve.at(index, extend) for curve in self._curves()]
+        return pd.DataFrame(dict(zip(self, columns, strict=True)), index=index)
 
     def _glance(self) -> pd.DataFrame:
         return self.summary(_tables.round_times(*self._span(), count=3))
@@ -97,14 +103,13 @@ class CurveGroups(Labelled[Curve]):
     """
 
     @property
-    def estimand(self) -> Any:
+    def estimand(self) -> Estimand:
         """What each of the curves estimates."""
         return self._curves()[0].estimand
 
     def at(self, times: ArrayLike, extend: bool = False) -> pd.DataFrame:
         """The estimates, with a row for each time and a column for each group."""
-        index = pd.Index(np.atleast_1d(times), name="time")
-        return pd.DataFrame({k: curve.at(index, extend) for k, curve in self.items()}, index=index)
+        return self._wide(times, extend)
 
     def band(
         self, start: float | None = None, stop: float | None = None, **options: Any
