@@ -9,6 +9,8 @@ from bcif.simulate.published import (
     jiang_design,
     yang_design,
 )
+from bcif.simulate.study import run_study
+from bcif.simulate.study_result import Study
 
 __all__ = [
     "CompetingRisksDesign",
@@ -16,10 +18,12 @@ __all__ = [
     "Gompertz",
     "IllnessDeathDesign",
     "PiecewiseHazard",
+    "Study",
     "Weibull",
     "chen_design",
     "gorfine_design",
     "gorfine_designs",
     "jiang_design",
+    "run_study",
     "yang_design",
 ]
