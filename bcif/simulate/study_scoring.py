@@ -105,7 +105,7 @@ def _score(result: Any, plan: Plan, seed: int) -> dict[str, Any]:
         result = result.fit(random_seed=seed, progressbar=False)
     if hasattr(result, "condition"):
         return _score_fit(result, plan)
-    if hasattr(result, "estimand") and hasattr(result, "start"):
+    if hasattr(result, "at") and hasattr(result, "start"):
         return _score_curve(result, plan, seed)
     if hasattr(result, "theta"):
         lower, upper = result.interval(ci_prob=plan.ci_prob)

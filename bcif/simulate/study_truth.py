@@ -41,7 +41,7 @@ def exact(design: Any, quantity: str, given: str, start: float, times: np.ndarra
             return design.survival(times, **population)
         if quantity == "event-free survival":
             return design.event_free_survival(times, **population)
-        if quantity.startswith("net survival"):
+        if quantity == "net survival free of onset":
             return design.net_survival(times, start=start)
     raise ValueError(f"{type(design).__name__} does not know the true {quantity}.")
 

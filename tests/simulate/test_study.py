@@ -65,7 +65,7 @@ def test_each_estimator_meets_its_own_truth():
         ("cumulative incidence of onset", "alive"),
         ("cumulative incidence of onset", "healthy"),
         ("survival", "alive"),
-        ("net survival", "healthy"),
+        ("net survival free of onset", "healthy"),
     ],
 )
 def test_cached_truth_follows_a_start_that_varies(quantity, given):
@@ -115,6 +115,19 @@ def test_failures_warnings_and_undefined_estimates_are_counted():
     assert (counts["error"], counts["warning"]) == (odd, 20 - odd)
     assert counts.get("band_error", 0) == late["undefined"]
     assert f"{odd} failed" in repr(study)
+
+
+def test_the_cross_ratio_and_net_survival_are_scored():
+    def association(data):
+        if data.death[:2].all():
+            raise ValueError("a failure, which must not add rows to the table")
+        return bcif.clayton_association(data)
+
+    design = simulate.CopulaDesign(onset=1, death=1, tau=0.5, censoring=1.5)
+    with pytest.warns(bcif.BcifWarning, match="a failure"):
+        study = run(design, {"theta": association, "net": bcif.net_survival}, n=100, replicates=12)
+    np.testing.assert_allclose(study.table["truth"], [3, np.exp(-0.5), np.exp(-1)])
+    assert (study.table[["used", "failed", "undefined"]].sum(axis=1) == 12).all()
 
 
 class BetaModel:
