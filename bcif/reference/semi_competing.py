@@ -1,0 +1,150 @@
+"""The three weighting estimators of cumulative incidence in Yang (2006)."""
+
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from bcif._warnings import warn
+from bcif.data import CompetingRisksData, IllnessDeathData
+
+from ._arguments import check_choice, check_data
+from ._counts import RiskTable
+from ._entry_weighting import EntryWeighting
+from ._pooled import Pooled
+from ._sample import Curves, Sample, estimate
+from ._weights import Observation, by_weighting
+from .competing_risks import choose_cause, counted_influence
+from .curve import Curve
+from .prevalent import population
+from .survival import selected_for_health
+from .truncation import refuse_gaps
+from .weighting import check_censoring_time, empirical, refuse_late_entry
+
+UNSEEN = 0.2  # the share of the incidence that (4.3) may miss without a warning
+
+
+def yang(
+    data: IllnessDeathData | CompetingRisksData,
+    cause: Any = None,
+    *,
+    equation: str | None = None,
+    start: float | None = None,
+    by: str | None = None,
+    draws: int = 200,
+    random_seed: Any = None,
+) -> Curves:
+    """Cumulative incidence by inverse-probability weighting, as published by Yang (2006).
+
+    For an analysis prefer `cumulative_incidence`, which assumes less.
+
+    Parameters
+    ----------
+    data
+        The cohort.
+    cause
+        As in `aalen_johansen`. Only (4.5) can estimate anything but onset.
+    equation
+        - ``"4.3"`` counts the cases who died, weighted for censoring. No delayed entry.
+        - ``"4.5"`` counts first events, among those event-free at `start`. It needs everyone's
+          ``censoring_time``.
+        - ``"4.9"`` counts every onset, prevalent ones too, among those alive at `start`. It is
+          biased under delayed entry and censoring together, and warns. With both, its cost grows
+          with the square of the number of distinct entry times.
+
+        By default (4.5) for competing risks and for people recruited healthy who enter late or have
+        a ``censoring_time``, and otherwise (4.9).
+    start, by
+        As in `cumulative_incidence`.
+    draws, random_seed
+        For the bootstrap errors of (4.9), computed when first asked for. The others have
+        closed-form errors and influence values.
+
+    Returns
+    -------
+    Curve, or with `by` CurveGroups
+    """
+    check_data(data, "yang", IllnessDeathData, CompetingRisksData)
+    cause = choose_cause(data, cause)
+    if equation is None:
+        first_only = isinstance(data, CompetingRisksData) or selected_for_health(data)
+        healthy = getattr(data, "recruited", None) == "healthy" and data.censoring_time is not None
+        equation = "4.5" if first_only or healthy or cause != "onset" else "4.9"
+    check_choice(equation, "equation", ("4.3", "4.5", "4.9"))
+    if isinstance(draws, bool) or not isinstance(draws, Integral) or draws < 2:
+        raise ValueError(f"draws must be a whole number, 2 or more; got {draws!r}.")
+    if equation == "4.5":
+        check_censoring_time(data, "Yang's (4.5)")
+        return estimate(partial(empirical, cause=cause, method="Yang (4.5)"), data, start, by)
+    check_data(data, f"Yang's ({equation})", IllnessDeathData)
+    if cause != "onset":
+        raise ValueError(f"Yang's ({equation}) estimates only onset; use equation='4.5'.")
+    if selected_for_health(data):
+        raise ValueError(
+            f"Yang's ({equation}) needs a cohort that people already ill could enter, and this one "
+            "was recruited healthy. Use equation='4.5' or aalen_johansen, or if the ill could "
+            "enter, build the data with recruited='alive'."
+        )
+    if equation == "4.3":
+        return estimate(_dead_cases, data, start, by)
+    return estimate(partial(_all_cases, draws=int(draws), random_seed=random_seed), data, start, by)
+
+
+def _dead_cases(sample: Sample) -> Curve:
+    data = sample.data
+    why = "its weights are for censoring alone"
+    refuse_late_entry(data.entry, "Yang's (4.3)", why, "gorfine, which extends it, or (4.9)")
+    table, rows = sample.table(data.death), np.flatnonzero(data.onset & data.death)
+    times, own = np.unique(data.onset_time[rows], return_inverse=True)
+    values = np.cumsum(np.bincount(own, by_weighting(table)[table.last[rows] - 1]))
+    alive = np.count_nonzero(data.onset & ~data.death)
+    # The cases left at the end of follow-up are the ones that no death stands for.
+    if not table.exhausted and alive:
+        reached = EntryWeighting(data, 2, 0).values()[-1]
+        if (counted := values[-1] if len(values) else 0.0) < (1 - UNSEEN) * reached:
+            warn(
+                f"Yang's (4.3) counts a case only at death, and {alive:,} cases were alive when "
+                f"last seen. It reaches {counted:.3g} where (4.9) reaches {reached:.3g}, so it is "
+                "probably too low. Use cumulative_incidence."
+            )
+    return Curve(
+        sample,
+        "Yang (4.3)",
+        population(sample)[1],
+        times,
+        np.minimum(values, 1.0),
+        risk=table.risk,
+        influence=partial(counted_influence, table, rows, data.onset_time[rows]),
+        complete=table.exhausted,
+        retrospective=True,
+    )
+
+
+def _all_cases(sample: Sample, draws: int, random_seed: Any) -> Curve:
+    data = sample.data
+    refuse_gaps(Observation(RiskTable(data.entry, data.time, data.death, not data.has_entry)).gaps)
+    table = sample.table(data.death)
+    weighting = EntryWeighting(data, draws, random_seed)
+    values = weighting.values()
+    if np.ptp(data.entry) > 0 and not data.death.all() and len(values):
+        middle = len(values) // 2
+        pooled = Pooled(table, data.onset_time).values[middle]
+        warn(
+            "Yang's (4.9) is biased under delayed entry and censoring together: it treats entry "
+            "and the end of follow-up as independent, though one is the other plus a length of "
+            f"time. At {weighting.times[middle]:g} it gives {values[middle]:.3g}, against "
+            f"{pooled:.3g} from pooled_incidence, which has no such bias."
+        )
+    return Curve(
+        sample,
+        "Yang (4.9)",
+        population(sample)[1],
+        weighting.times,
+        values,
+        risk=table.risk,
+        variance=weighting.variance,
+        covariance=weighting.covariance,
+        complete=table.exhausted,
+        retrospective=True,
+    )
