@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import _bridge, _tables
 from ._arguments import check_choice, check_ci_prob, check_number, check_times
 from ._counts import THIN, Array, Index
-from ._intervals import PROBABILITY, choose_transform, normal_quantile, transformed_limits
+from ._intervals import EDGE, PROBABILITY, choose_transform, normal_quantile, transformed_limits
 
 if TYPE_CHECKING:
     from .curve import Curve
@@ -55,7 +55,7 @@ def band(
             variance = np.interp(steps, exact, covariance.diagonal())
         else:
             variance = curve._variance(steps)
-        table = _tables.limits(curve, grid, steps, variance, critical, transform)
+        table = _tables.limits(curve, grid, steps, variance, critical, transform, True)
     else:
         table, critical = _classical(curve, grid, steps, ci_prob, kind, transform)
     table.attrs.update(
@@ -83,7 +83,7 @@ def supremum(
     at the columns, by Siegmund's correction for a random walk watched less often.
     """
     se = np.sqrt(covariance.diagonal())
-    varies = np.flatnonzero(se > _tables.EDGE)
+    varies = np.flatnonzero(se > EDGE)
     if not len(varies):
         return np.zeros(draws)
     correlation = covariance[np.ix_(varies, varies)] / np.outer(se[varies], se[varies])
@@ -169,7 +169,7 @@ def _classical(
         raise ValueError(f"{name} must not come before {first} with kind={kind!r}; got {value:g}.")
     if kind == "equal-precision":
         critical = _bridge.equal_precision(low, high, ci_prob)
-        return _tables.limits(curve, grid, steps, variance, critical, transform), critical
+        return _tables.limits(curve, grid, steps, variance, critical, transform, True), critical
     critical = _bridge.hall_wellner(low, high, ci_prob)
     table = _tables.limits(curve, grid, steps, variance, critical, transform)
     margin = critical * (1 + clock) * scale / np.sqrt(people)

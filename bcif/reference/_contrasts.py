@@ -122,7 +122,7 @@ def equality_test(
     df = len(curves) - 1
     return TestResult(
         f"Equality of {len(curves)} curves by {by}",
-        f"the {curves[0].estimand.quantity} is the same in every group, from {first:g} to {last:g}.",
+        f"every group has the same {curves[0].estimand.quantity} from {first:g} to {last:g}.",
         statistic,
         float(special.chdtrc(df, statistic)),
         table,

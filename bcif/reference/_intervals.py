@@ -9,6 +9,8 @@ from scipy import special
 from ._arguments import check_choice
 from ._counts import Array
 
+EDGE = 1e-12  # a probability this close to 0 or 1 is there but for rounding
+
 
 class Scale(NamedTuple):
     """A transformation, its derivative and its inverse."""
@@ -76,33 +78,9 @@ def transformed_limits(
         upper = np.where(inside, scale.back(centre + reach), estimate + margin)
     if kind == "ratio":  # a ratio of zero has no standard error to speak of
         upper = np.where(inside, upper, np.nan)
-    return _around(estimate, np.clip(lower, low, high), np.clip(upper, low, high))
+    return around(estimate, np.clip(lower, low, high), np.clip(upper, low, high))
 
 
-def beta_limits(estimate: Array, size: Array, critical: Array | float) -> tuple[Array, Array]:
-    """Clopper-Pearson limits for a proportion of `size` people (Korn and Graubard 1998)."""
-    share = np.clip(estimate, 0, 1)
-    cases, others = share * size, (1 - share) * size
-    z = np.broadcast_to(critical, share.shape)
-    lower, upper = _beta_floor(cases, others + 1, z), 1 - _beta_floor(others, cases + 1, z)
-    return _around(estimate, lower, upper)
-
-
-def _beta_floor(a: Array, b: Array, z: Array) -> Array:
-    """The quantile of Beta(a, b) that is `z` normal deviates below the median."""
-    out = np.where(np.isnan(a), np.nan, 0.0)
-    large = np.minimum(a, b) > 200
-    exact = ~large & (a > 1e-9)
-    out[exact] = special.betaincinv(a[exact], b[exact], special.ndtr(-z[exact]))
-    # Abramowitz and Stegun 26.5.22: fifty times as fast, and good to 0.001 standard errors here.
-    a, b, z = a[large], b[large], z[large]
-    ra, rb, shape = 1 / (2 * a - 1), 1 / (2 * b - 1), (z**2 - 3) / 6
-    h = 2 / (ra + rb)
-    w = z * np.sqrt(h + shape) / h - (rb - ra) * (shape + 5 / 6 - 2 / (3 * h))
-    out[large] = a / (a + b * np.exp(2 * w))
-    return out
-
-
-def _around(estimate: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+def around(estimate: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Rounding, or an estimate outside its range, must not leave it outside its limits."""
     return np.minimum(lower, estimate), np.maximum(upper, estimate)

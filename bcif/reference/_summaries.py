@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from . import _tables
 from ._arguments import check_choice, check_ci_prob, check_times
 from ._counts import Array, Mask
-from ._intervals import PROBABILITY, choose_transform, normal_quantile
+from ._intervals import EDGE, PROBABILITY, choose_transform, normal_quantile
 
 if TYPE_CHECKING:
     from .curve import Curve
@@ -39,7 +39,7 @@ def quantile(curve: Curve, probs: ArrayLike, ci_prob: float, transform: str | No
     def first(where: Mask) -> float:
         return grid[where.argmax()] if where.any() else np.nan
 
-    rows = [(p, *(first(column >= p - _tables.EDGE) for column in reached.T)) for p in shares]
+    rows = [(p, *(first(column >= p - EDGE) for column in reached.T)) for p in shares]
     result = pd.DataFrame(rows, columns=["prob", "estimate", "lower", "upper"])
     result.attrs.update(estimand=str(curve.estimand), ci_prob=ci_prob, transform=transform)
     return result

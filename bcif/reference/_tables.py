@@ -11,8 +11,9 @@ import pandas as pd
 from bcif.data._ties import snap_to
 
 from ._arguments import check_ci_prob, check_times
+from ._beta import beta_limits
 from ._counts import Array, Index
-from ._intervals import beta_limits, choose_transform, normal_quantile, transformed_limits
+from ._intervals import choose_transform, normal_quantile, transformed_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from .curve import Curve
 
 BUDGET = 30_000_000  # people x times that one call may spend when the user names no times
-EDGE = 1e-12  # a probability this close to 0 or 1 is there but for rounding
 
 
 def common_end(curves: Sequence[Curve]) -> tuple[float, bool]:
@@ -61,37 +61,19 @@ def interpolated_variance(curve: Curve, steps: Index, count: int | None = None) 
     return np.interp(steps, exact, curve._variance(exact))
 
 
-def effective_size(curve: Curve, grid: Array, steps: Index, variance: Array) -> Array:
-    """How many people, fully observed, would give each estimate its variance.
-
-    An estimate of 0 or 1 has no variance, so it borrows from the nearest jump that has one, and
-    failing that takes the number at risk.
-    """
-    levels = curve._levels
-    inside = (levels > EDGE) & (levels < 1 - EDGE)
-    share, variance = levels[steps], variance.copy()
-    borrow = ~inside[steps]
-    if borrow.any() and inside.any():
-        lenders = np.flatnonzero(inside)
-        nearest = lenders[np.minimum(np.searchsorted(lenders, steps[borrow]), len(lenders) - 1)]
-        share[borrow], variance[borrow] = levels[nearest], curve._variance(nearest)
-    usable = (share > EDGE) & (share < 1 - EDGE) & (variance > EDGE**2)
-    size = share * (1 - share) / np.where(usable, variance, 1)
-    size[~usable] = np.maximum(curve._risk(np.minimum(grid[~usable], curve.end)), 1)
-    return size
-
-
 def limits(
-    curve: Curve, grid: Array, steps: Index, variance: Array, critical: Any, transform: str
+    curve: Curve,
+    grid: Array,
+    steps: Index,
+    variance: Array,
+    critical: float,
+    transform: str,
+    simultaneous: bool = False,
 ) -> pd.DataFrame:
     """The table of `Curve.summary`, for any critical value."""
     estimate, se = curve._levels[steps], np.sqrt(variance)
     if transform == "beta":
-        size = effective_size(curve, grid, steps, variance)
-        lower, upper = beta_limits(estimate, size, critical)
-        certain = (steps == 0) & (grid <= curve.start) & (not curve._retrospective)
-        lower[certain] = upper[certain] = estimate[certain]
-        lower[np.isnan(se)] = upper[np.isnan(se)] = np.nan
+        lower, upper = beta_limits(curve, grid, steps, variance, critical, simultaneous)
     else:
         lower, upper = transformed_limits(estimate, critical * se, transform, curve._kind)
     columns = {"time": grid, "at_risk": at_risk(curve, grid), "estimate": estimate, "se": se}

@@ -11,6 +11,7 @@ from scipy.optimize import isotonic_regression, nnls
 from . import _tables
 from ._arguments import check_times
 from ._counts import Array, Index
+from ._intervals import EDGE
 from ._sample import Curves
 from .curve import Curve
 from .estimand import Estimand
@@ -77,8 +78,13 @@ def combine_curves(curves: Sequence[Curves], weights: ArrayLike | None = None) -
         end=end,
         complete=complete,
         retrospective=estimand.given == "alive" and first._retrospective,
+        lag=partial(_longest_lag, members),
         monotone=monotone,
     )
+
+
+def _longest_lag(curves: list[Curve]) -> float:
+    return max(curve._lag for curve in curves)
 
 
 def _common_estimand(curves: list[Curve]) -> Estimand:
@@ -147,7 +153,7 @@ def _best_weights(curves: list[Curve], places: list[Index], people: int, times: 
     spread = levels * (1 - levels) if curves[0]._kind == "probability" else np.ones(levels.shape)
     best = shares[:, knots]
     for k in range(len(knots)):
-        usable = (spread[:, k] > _tables.EDGE) & columns[:, :, k].any(axis=1)
+        usable = (spread[:, k] > EDGE) & columns[:, :, k].any(axis=1)
         if usable.any():
             scaled = columns[usable, :, k] / np.sqrt(spread[usable, k, None])
             best[:, k] = 0

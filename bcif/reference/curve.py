@@ -60,6 +60,7 @@ class Curve:
         end: float | None = None,  # if before the last exit
         complete: bool = False,  # nobody is left at the end, so the last value holds for ever
         retrospective: bool = False,  # it counts events from before the start
+        lag: Callable[[], float] | None = None,  # how long after an event entry can reveal it
         monotone: bool = True,  # the true curve only rises or only falls
         bridge: bool = False,  # a survival or hazard curve, to which the classical bands apply
         greenwood: Array | None = None,  # Greenwood's terms, for Kaplan-Meier's restricted mean
@@ -72,6 +73,7 @@ class Curve:
         self._levels = np.concatenate([[initial], values])
         self._influence_at, self._variance_at, self._covariance_at = influence, variance, covariance
         self._complete, self._retrospective = complete, retrospective
+        self._lag_of = lag
         self._monotone, self._bridge, self._greenwood = monotone, bridge, greenwood
 
     def at(self, times: ArrayLike, extend: bool = False) -> Array:
@@ -230,6 +232,14 @@ class Curve:
     @property
     def _has_errors(self) -> bool:
         return bool(self._influence_at or self._variance_at or self._covariance_at)
+
+    @cached_property
+    def _entries(self) -> Array:
+        return np.sort(np.maximum(self._sample.source.entry[self._sample.rows], self.start))
+
+    @cached_property
+    def _lag(self) -> float:
+        return 0.0 if self._lag_of is None else self._lag_of()
 
     def _locate(self, times: ArrayLike, extend: bool = False) -> tuple[Any, Any]:
         """The step at each time, and whether the time is past what the data tell."""

@@ -177,6 +177,16 @@ def population(sample: Sample, given: str = "alive") -> tuple[Sample, Estimand, 
     return sample, incidence_estimand(sample, "onset", given), given == "alive"
 
 
+def illness_span(data: IllnessDeathData) -> float:
+    """For how long after onset most cases can still enter: twice their median survival."""
+    ill = data.onset_time < data.time
+    onset = data.onset_time[ill]
+    entry, exit = np.maximum(data.entry[ill] - onset, 0), data.time[ill] - onset
+    table = RiskTable(entry, exit, data.death[ill], min_at_risk=3)
+    halved = table.times[table.survival <= 0.5]
+    return 2 * float(halved[0]) if len(halved) else np.inf if ill.any() else 0.0
+
+
 def _death_without_onset(sample: Sample) -> Curve:
     data = sample.data
     estimand = incidence_estimand(sample, "death", "alive")
@@ -203,6 +213,7 @@ def _pooled(sample: Sample, monotone: bool, given: str) -> Curve:
         influence=pooled.influence,
         complete=table.exhausted,
         retrospective=retrospective,
+        lag=partial(illness_span, sample.data),
     )
 
 
@@ -218,6 +229,7 @@ def _gorfine(sample: Sample, given: str, variance: str) -> Curve:
         risk=table.risk,
         complete=table.exhausted,
         retrospective=retrospective,
+        lag=partial(illness_span, sample.data),
         **parts,
     )
     alive, cases = int((data.onset & ~data.death).sum()), int(data.onset.sum())
@@ -264,6 +276,7 @@ def _peng_fine(sample: Sample, horizon: float | None, given: str) -> Curve:
         end=horizon,
         complete=complete,
         retrospective=retrospective,
+        lag=partial(illness_span, sample.data),
         **parts,
     )
 
