@@ -25,6 +25,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# What another alphabet, or damaged UTF-8, looks like when read as Windows-1252.
+_NOT_WESTERN = re.compile("[^\0-\x7f]{4,}|Ã[\xa0-\xbf]")
 _CHUNK_CELLS = 1_000_000
 
 
@@ -89,7 +91,16 @@ def _decode(content: bytes, encoding: str | None) -> str:
         except LookupError:
             raise DataError(f"encoding={show(encoding)} is not a known encoding.") from None
         if "\0" in text:
-            raise DataError("It is not text, nor a format that bcif reads. Save it as CSV.")
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise DataError(
+                f"Line {line} holds a zero byte, so it is damaged or not text. Save it as CSV."
+            )
+        if candidate == "cp1252" and not encoding and (odd := _NOT_WESTERN.search(text)):
+            line = text.count("\n", 0, odd.start()) + 1
+            raise DataError(
+                f"It is not UTF-8, and as Windows-1252 line {line} reads {show(odd[0])}. "
+                "Name its encoding with encoding=, or save it as UTF-8."
+            )
         text = text.replace("\ufeff", "").removesuffix("\x1a")
         return text.replace("\r\n", "\n").replace("\r", "\n")
     raise DataError(

@@ -1,5 +1,6 @@
 """Columns of labels: causes of failure, and groups."""
 
+import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
@@ -12,18 +13,32 @@ from ._limits import MAX_CAUSES, MAX_GROUPS
 from ._problems import DataError, Problems, listing, name_rows, show
 
 
+def _tidy(label: Any) -> Any:
+    """One spelling for labels that look alike: no stray spaces, and accents composed."""
+    if not isinstance(label, str):
+        return label
+    return " ".join(unicodedata.normalize("NFC", label).replace("\u200b", "").split())
+
+
 def _factorize(cells: pd.Series) -> tuple[np.ndarray, list[Any]]:
     """Codes (-1 if missing) and labels, in an order that does not depend on the rows'."""
-    if isinstance(cells.dtype, pd.CategoricalDtype):
-        return cells.cat.codes.to_numpy(), cells.cat.categories.tolist()
-    codes, labels = pd.factorize(cells, sort=True)
-    return codes, labels.tolist()
+    ordered = isinstance(cells.dtype, pd.CategoricalDtype)
+    if ordered:
+        codes, found = cells.cat.codes.to_numpy(), cells.cat.categories
+    else:
+        codes, found = pd.factorize(cells, sort=True)
+    if found.dtype.kind in "biufmM":
+        return codes, found.tolist()
+    merged, labels = pd.factorize(
+        pd.Series([_tidy(v) for v in found], dtype=object), sort=not ordered
+    )
+    return np.append(merged, -1)[codes], labels.tolist()
 
 
 def _cause_label(value: Any) -> Any:
     """A cause as an int or a trimmed word; None if missing, a float if it is no valid code."""
     if isinstance(value, str):
-        value = value.strip()
+        value = _tidy(value)
         if value.lower() in _text.MISSING:
             return None
         try:
@@ -36,7 +51,10 @@ def _cause_label(value: Any) -> Any:
 
 
 def _key(label: Any) -> Any:
-    return label.casefold() if isinstance(label, str) else label
+    """What spellings of one cause have in common."""
+    if not isinstance(label, str):
+        return label
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
 
 
 def read_causes(
@@ -64,6 +82,9 @@ def read_causes(
     missing, unknown = -1, -2
     causes: dict[Any, Any] = {}
     recode = []
+    # A cause goes by its commonest spelling.
+    people = np.bincount(codes + 1, minlength=len(labels) + 1)[1:]
+    spelling = {_key(labels[i]): labels[i] for i in np.argsort(people, kind="stable")}
     for label in labels:
         if _key(label) in censored_keys:
             recode.append(0)
@@ -72,7 +93,7 @@ def read_causes(
         elif isinstance(label, float) or (isinstance(label, int) and label < 0):
             recode.append(unknown)
         else:
-            causes.setdefault(_key(label), label)
+            causes.setdefault(_key(label), spelling[_key(label)])
             recode.append(list(causes).index(_key(label)) + 1)
     cause = np.array([*recode, missing])[codes]
     problems.add(cause == missing, f"{column} is missing", "Give the cause, or mark as censored.")
@@ -95,7 +116,7 @@ def group_rows(frame: pd.DataFrame, by: Hashable | list[Hashable]) -> dict[Any, 
     for name in names:
         column = find(frame, "by", name)
         codes, labels = _factorize(column.cells)
-        blank = [isinstance(label, str) and not label.strip() for label in labels]
+        blank = [label == "" for label in labels]
         missing = np.array([*blank, True])[codes]
         if missing.any():
             raise DataError(

@@ -151,7 +151,8 @@ def test_column_names():
 
 def test_causes():
     words = competing(["relapse ", "Alive", "death", "lost", "Death"], censored=["alive", "lost"])
-    assert (words.causes, words.cause.tolist()) == (("Death", "relapse"), [2, 0, 1, 0, 1])
+    assert (words.causes, words.cause.tolist()) == (("death", "relapse"), [2, 0, 1, 0, 1])
+    assert competing([0, "décès", "de\u0301ce\u0300s", "DÉCÈS", "décès."]).causes == ("décès",)
     numbers = competing([5.0, 0, 2])
     assert (numbers.causes, numbers.cause.tolist()) == ((2, 5), [2, 0, 1])
     assert competing(["0", "2", "relapse"]).causes == (2, "relapse")

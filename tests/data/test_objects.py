@@ -68,7 +68,13 @@ def test_since(worked):
 
 def test_groups():
     arm = pd.Categorical(["lo", "hi", "lo"], categories=["lo", "none", "hi"])
-    columns = {"t": [1, 2, 3], "e": 1, "arm": arm, "sex": ["m", "f", "f"], "gap": ["a", " ", None]}
+    columns = {
+        "t": [1, 2, 3],
+        "e": 1,
+        "arm": arm,
+        "sex": ["m", "f", "\xa0f "],
+        "gap": ["a", " ", None],
+    }
     data = SurvivalData(columns, time="t", event="e")
 
     def groups(by):

@@ -87,6 +87,8 @@ def test_cells(read, content, options, expected):
         ("t,e,t\n1,1,2\n", "matches 2 columns"),
         ("t,e\n1,1\n2,0\n>3,1\n", "not a number.*index 2.*'>3'"),
         (b"t,e\n1,\x81\n", "encoding="),
+        ("t,e\n1,Пермь\n".encode("cp1251"), "line 2.*encoding="),
+        ("t,e\n1,é\n".encode() + b"2,\xe9\n", "line 2.*encoding="),
         (b"\x89PNG\x00\x01 and so on", "not text"),
         (b"PAR1 cut short", "cannot be read"),
         (b"PK\x03\x04 cut short", "cannot be read"),
