@@ -1,0 +1,435 @@
+"""What the two packaged models share: covariates, priors, the PyMC model, and fitting it."""
+
+import json
+from collections.abc import Mapping
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from bcif._numerics import Array
+from bcif._warnings import warn
+from bcif.bayes import _sampler
+from bcif.bayes import priors as prior_tools
+from bcif.bayes._covariates import Covariates, Formulas, Patterns
+from bcif.bayes._rates import Parameters
+from bcif.bayes._shared import share_arrays, share_table
+from bcif.bayes._structure import Structure, Values, batches, select
+from bcif.bayes.hazards import Walk
+from bcif.bayes.likelihood import Kept, Likelihood, WeightedSum, sized
+from bcif.bayes.priors import Prior
+from bcif.copulas import Archimedean
+from bcif.data import CompetingRisksData, IllnessDeathData
+from bcif.display.html import card
+
+if TYPE_CHECKING:
+    from bcif.bayes.fit import Fit, PriorPredictive
+
+MAX_DRAWS = 200_000
+_DRIFT = 0.02  # how far the compression's error may vary over the posterior, in log-likelihood
+
+
+class Model:
+    """A model of one cohort. Nothing is compiled or sampled until `fit`."""
+
+    def __init__(
+        self,
+        data: IllnessDeathData | CompetingRisksData,
+        likelihood: Likelihood,
+        formula: Formulas,
+        priors: Mapping[str, Prior] | None,
+        family: Archimedean | None = None,
+        frailty: bool = False,
+    ) -> None:
+        self._data, self._likelihood = data, likelihood
+        self._people, timeline = likelihood._people, likelihood._timeline
+        hazards, table = likelihood.hazards, self._people.data._table()
+        if isinstance(formula, Covariates):  # a saved fit brings its own categories and knots
+            covariates, matrix = formula, formula.encode(table, "data")
+        else:
+            covariates, matrix = Covariates.learn(formula, hazards, table)
+        last_exit = float(self._people.time.max())
+        self._structure = Structure(timeline, covariates, family, frailty, data.unit, last_exit)
+        self._patterns, self._centre = Patterns(matrix), matrix.mean(axis=0)
+        binary = self._patterns.distinct == 2
+        self._scale = np.where(binary, np.ptp(matrix, axis=0), 2 * matrix.std(axis=0))
+        centred = matrix - self._centre
+        self._crude = {h: likelihood._crude(h, centred[:, covariates.positions(h)]) for h in hazards}
+        self._walks = {name: Walk(timeline, name) for name in hazards}
+        self._priors, self._given = self._resolve_priors(priors)
+
+    @property
+    def data(self) -> IllnessDeathData | CompetingRisksData:
+        """The data as given."""
+        return self._data
+
+    @property
+    def people(self) -> pd.Index:
+        """The row labels of the people in the likelihood: those in the population at the start."""
+        return self._people.index
+
+    @property
+    def knots(self) -> np.ndarray:
+        """The cut points in use, ascending; there are ``len(knots) + 1`` intervals."""
+        return self._likelihood.knots
+
+    @property
+    def condition(self) -> str:
+        """What the likelihood conditions on: "alive" or "history"."""
+        return self._people.condition
+
+    @property
+    def start(self) -> float:
+        """The time that defines the population."""
+        return self._people.start
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """Every prior in use, by name."""
+        return {k: prior_tools.from_json(prior_tools.to_json(p)) for k, p in self._priors.items()}
+
+    # What the subclasses differ in.
+
+    def _association_priors(self, given: dict[str, Prior]) -> dict[str, Prior]:
+        raise NotImplementedError
+
+    def _association_names(self) -> list[str]:
+        raise NotImplementedError
+
+    def _add_association(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _settings(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _fixed(self) -> dict[str, float]:
+        return {}
+
+    def _resolve_priors(self, priors: Mapping[str, Prior] | None) -> tuple[dict, set[str]]:
+        covariates, defaults, known = self._structure.covariates, {}, []
+        for name, walk in self._walks.items():
+            smoothing = prior_tools.smoothing_defaults(self._crude[name].overall)
+            defaults |= {f"{key}_{name}": smoothing[key] for key in walk.priors}
+            known.append(f"hazard_{name}")
+            if columns := covariates.positions(name):
+                defaults[f"beta_{name}"] = prior_tools.beta_default(self._scale[columns])
+        given = prior_tools.check_names(priors, [*defaults, *known, *self._association_names()])
+        for name, walk in self._walks.items():
+            if f"hazard_{name}" in given:
+                for key in (f"{key}_{name}" for key in walk.priors):
+                    if key in given:
+                        raise ValueError(f"A prior for hazard_{name} replaces {key}. Give only one.")
+                    del defaults[key]
+        for key, prior in given.items():
+            kind, _, name = key.partition("_")
+            if kind == "beta":
+                size = len(covariates.positions(name))
+                defaults[key] = prior_tools.checked(key, prior, size=size)
+            elif key not in self._association_names():
+                size = self._walks[name].active.sum() if kind == "hazard" else None
+                support = (-np.inf if kind == "trend" else 0.0, np.inf)
+                defaults[key] = prior_tools.checked(key, prior, support, size)
+        return defaults | self._association_priors(given), set(given)
+
+    def _smoothing(self, name: str) -> dict[str, Prior]:
+        return {key: self._priors[f"{key}_{name}"] for key in self._walks[name].priors}
+
+    def _description(self) -> list[str]:
+        """The methods paragraph."""
+        people, structure = self._people, self._structure
+        state = "alive" if self.condition == "alive" else "healthy"
+        lines = [
+            f"{len(people):,} people, {people.onset.sum():,} onsets ({people.prevalent.sum():,} "
+            f"before entry) and {people.death.sum():,} deaths.",
+            *(f"Left out: {reason}." for reason in people.left_out),
+            f'Population: those {state} at {self.start:.6g} {structure.unit} (condition="'
+            f'{self.condition}"). Hazards are constant on each of {len(self.knots) + 1} intervals.',
+        ]
+        for name, encoder in structure.covariates.encoders.items():
+            lines.append(f"Covariates of {name}: {encoder.formula}.")
+        return lines
+
+    def _prior_table(self) -> pd.DataFrame:
+        shown = {name: prior_tools.describe(prior) for name, prior in self._priors.items()}
+        return pd.DataFrame({"prior": shown})
+
+    def __repr__(self) -> str:
+        priors = [f"  {name} ~ {text}" for name, text in self._prior_table()["prior"].items()]
+        return "\n".join([self._title(), *self._description(), "Priors:", *priors])
+
+    def _repr_html_(self) -> str:
+        return card(self._title(), self._description(), self._prior_table())
+
+    def log_likelihood(self, params: Mapping[str, Any]) -> np.ndarray:
+        """Each person's exact log-likelihood, in the order of `people`.
+
+        Parameters
+        ----------
+        params : mapping from posterior variable name to value
+            The hazards at covariates of zero, each ``beta_`` variable, and ``frailty_variance`` or
+            ``tau``. One draw of the posterior will do. Hazards that the model fixes at zero before
+            the start are read as zero.
+        """
+        structure, likelihood = self._structure, self._likelihood
+        params = self._fixed() | {k: params[k] for k in structure.variables if k in params}
+        if missing := [name for name in structure.variables if name not in params]:
+            raise ValueError(f"params lacks {missing}. This model needs {structure.variables}.")
+        values = {name: np.asarray(value, dtype=float) for name, value in params.items()}
+        for name in structure.covariates.encoders:
+            key, size = f"beta_{name}", len(structure.covariates.positions(name))
+            values[key] = sized(np.atleast_1d(values[key]), size, key, "covariate", np)
+        if not all(np.isfinite(value).all() for value in values.values()):
+            raise ValueError("params must be finite numbers.")
+        rates = {name: np.atleast_1d(values[f"hazard_{name}"]) for name in structure.hazards}
+        likelihood._parameters(rates, None, np)
+        if structure.family:
+            structure.family.check_tau(float(values["tau"]))
+        elif structure.frailty and values["frailty_variance"] < 0:
+            raise ValueError(f"frailty_variance must be 0 or more, not {params['frailty_variance']}.")
+        return self._pointwise(values)
+
+    def _pointwise(self, values: Values) -> np.ndarray:
+        parameters = self._structure.parameters(values, self._patterns.rows)
+        return self._likelihood._pointwise(parameters, self._patterns.of_person)
+
+    def _trials(self) -> list[Parameters]:
+        """The compression is checked with effects somewhat stronger than the crude ones."""
+        likelihood, covariates, trials = self._likelihood, self._structure.covariates, []
+        centred = self._patterns.rows - self._centre
+        for number, (rates, association) in enumerate(likelihood._trial_rates()):
+            log_ratios = {}
+            for name in covariates.encoders:
+                columns = covariates.positions(name)
+                beta = 1.1 * self._crude[name].beta + (-1) ** number * 0.1 / self._scale[columns]
+                log_ratios[name] = centred[:, columns] @ beta
+            trials.append(likelihood._parameters(rates, log_ratios, np, **association))
+        return trials
+
+    def _compress(self, trials: list[Parameters]) -> Kept:
+        patterns = self._patterns
+        return self._likelihood._compress(
+            trials, patterns.of_person, patterns.group, patterns.smooth
+        )
+
+    @cached_property
+    def _kept(self) -> Kept:
+        return self._compress(self._trials())
+
+    def _total(self, kept: Kept) -> tuple[WeightedSum, np.ndarray]:
+        """The compressed likelihood, and the covariate rows that it still uses."""
+        terms, pattern = self._likelihood._terms, self._patterns.of_person
+        people = np.concatenate([t.rows[chosen] for t, (chosen, _) in zip(terms, kept, strict=True)])
+        used = np.unique(pattern[people])
+        return WeightedSum(terms, kept, np.searchsorted(used, pattern)), self._patterns.rows[used]
+
+    def _total_log_likelihood(self, values: Values, kept: Kept | None = None) -> np.ndarray:
+        total, rows = self._total(self._kept if kept is None else kept)
+        with np.errstate(all="ignore"):
+            parts = [total(self._structure.parameters(b, rows)) for b in batches(values, 32)]
+        return np.concatenate(parts)
+
+    def build(self) -> pm.Model:
+        """An ordinary PyMC model, to extend or to sample as you like.
+
+        The log-likelihood is the potential named "likelihood". Variables that start with ``raw_``
+        are the sampler's own coordinates.
+        """
+        return self._build(self._kept)[0]
+
+    def _build(self, kept: Kept) -> tuple[pm.Model, dict[str, Any]]:
+        structure, covariates = self._structure, self._structure.covariates
+        coords = self._likelihood.coords
+        coords |= {covariates.dim(name): e.columns for name, e in covariates.encoders.items()}
+        total, rows = self._total(kept)
+        rates, log_ratios, initial = {}, {}, {}
+        with _sampler.building, pm.Model(coords=coords) as model:
+            if covariates.columns:
+                design = share_table("design", dict(zip(covariates.columns, (rows - self._centre).T, strict=True)))
+            for name in structure.hazards:
+                offset = 0.0
+                if name in covariates.encoders:
+                    beta, offset = self._add_beta(name, initial)
+                    columns = pt.stack([design[c] for c in covariates.encoders[name].columns])
+                    log_ratios[name] = pt.sum(beta[:, None] * columns, axis=0)
+                rates[name] = self._add_hazard(name, offset, initial)
+            association = self._add_association()
+            parameters = self._likelihood._parameters(rates, log_ratios, pt, **association)
+            pm.Potential("likelihood", total(parameters))
+        return model, initial | self._starting_values(initial)
+
+    def _starting_values(self, initial: dict[str, Any]) -> dict[str, Any]:
+        return {}
+
+    def _add_beta(self, name: str, initial: dict[str, Any]) -> tuple[Array, Array]:
+        """The log hazard ratios, and the log hazard ratio of the average person."""
+        covariates, key = self._structure.covariates, f"beta_{name}"
+        columns, dim, prior = covariates.positions(name), covariates.dim(name), self._priors[key]
+        if key in self._given:
+            shared = share_arrays(key, {"centre": self._centre[columns]})
+            beta = prior.to_pymc(key, shape=len(columns), dims=dim)
+            typical = np.abs(prior.median() * self._scale[columns])
+            if np.isinf(prior.support).all() and (typical < 1).all():
+                initial[key] = self._crude[name].beta
+        else:
+            shared = share_arrays(key, {"centre": self._centre[columns], "sigma": prior.sigma})
+            raw = pm.Normal(f"raw_{key}", 0.0, 2.0, shape=len(columns))
+            beta = pm.Deterministic(key, raw * shared["sigma"] / 2, dims=dim)
+            initial[f"raw_{key}"] = self._crude[name].beta * 2 / prior.sigma
+        return beta, pt.sum(beta * shared["centre"])
+
+    def _add_hazard(self, name: str, offset: Array, initial: dict[str, Any]) -> Array:
+        """The rates of the average person. What is recorded is the rate at covariates of zero."""
+        key, walk = f"hazard_{name}", self._walks[name]
+        dim = self._structure.timeline.axis(name).dim
+        if key in self._priors:
+            free = self._priors[key].to_pymc(f"raw_{key}", shape=int(walk.active.sum()))
+            if np.min(self._priors[key].support[0]) == 0 and np.isinf(self._priors[key].support[1]).all():
+                initial[f"raw_{key}"] = self._crude[name].rate[walk.active]
+            rate = pt.concatenate([pt.zeros(int((~walk.active).sum())), free])
+        else:
+            rate, start = walk.add_to_model(self._smoothing(name), self._crude[name])
+            initial |= start
+        pm.Deterministic(key, rate * pt.exp(-offset), dims=dim)
+        return rate
+
+    def _at_centre(self, name: str, posterior: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The factor from the hazard at covariates of zero to that of the average person."""
+        columns = self._structure.covariates.positions(name)
+        if not columns:
+            return np.ones(1)
+        return np.exp(posterior[f"beta_{name}"] @ self._centre[columns])[..., None]
+
+    def _key(self) -> tuple:
+        """Equal for models whose PyTensor graphs differ only in their shared arrays."""
+        structure = self._structure
+        constants = {k: prior_tools.to_json(self._priors[k]) for k in sorted(self._given)}
+        sizes = [
+            (len(walk.active), int(walk.active.sum()), structure.timeline.axis(name).dim)
+            for name, walk in self._walks.items()
+        ]
+        covariates = structure.covariates
+        layout = [(covariates.dim(name), covariates.positions(name)) for name in structure.hazards]
+        return structure.family, json.dumps([constants, sizes, layout, list(self._priors)])
+
+    def prior_predictive(
+        self, times: Any = None, *, draws: int = 500, random_seed: int | None = None
+    ) -> "PriorPredictive":
+        """Draw from the priors, for the cumulative incidence they imply for the average person.
+
+        The result has ``.idata``, with a ``prior`` group, and ``.plot()``.
+        """
+        from bcif.bayes.fit import PriorPredictive
+
+        drawn = self._draw_priors(count(draws, "draws"), np.random.default_rng(random_seed))
+        return PriorPredictive(self, drawn, times)
+
+    def _draw_priors(self, draws: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        drawn = {name: np.full(draws, value) for name, value in self._fixed().items()}
+        for name in set(self._association_names()) & set(self._priors):
+            drawn[name] = self._priors[name].rvs(draws, random_state=rng)
+        for name, walk in self._walks.items():
+            key = f"hazard_{name}"
+            if size := len(self._structure.covariates.positions(name)):
+                beta = self._priors[f"beta_{name}"].rvs((draws, size), random_state=rng)
+                drawn[f"beta_{name}"] = beta
+            if key in self._priors:
+                drawn[key] = np.zeros((draws, len(walk.active)))
+                shape = (draws, walk.active.sum())
+                drawn[key][:, walk.active] = self._priors[key].rvs(shape, random_state=rng)
+            else:
+                smoothed = walk.draw(self._smoothing(name), draws, rng)
+                drawn |= {f"{kind}_{name}": value for kind, value in smoothed.items()}
+            with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+                drawn[key] = drawn[key] / self._at_centre(name, drawn)
+        return drawn
+
+    def fit(
+        self,
+        draws: int = 1000,
+        *,
+        chains: int = 4,
+        random_seed: int | np.random.Generator | None = None,
+        progressbar: bool = True,
+        **to_pm_sample: Any,
+    ) -> "Fit":
+        """Sample the posterior by NUTS, and warn if the draws cannot be trusted.
+
+        The compiled model is kept, so a later fit of the same form, to any cohort, starts at once.
+
+        Parameters
+        ----------
+        draws, chains, random_seed, progressbar, **to_pm_sample
+            As in ``pymc.sample``; for example ``tune=2000`` or ``target_accept=0.99``.
+        """
+        from bcif.bayes.fit import finish_fit
+
+        if count(draws, "draws") * count(chains, "chains") > MAX_DRAWS:
+            raise ValueError(f"draws times chains may be {MAX_DRAWS:,} at most. Ask for fewer.")
+        idata_kwargs = dict(to_pm_sample.pop("idata_kwargs", None) or {})
+        wanted = [name for name in ("log_likelihood", "log_prior") if idata_kwargs.pop(name, False)]
+        if idata_kwargs:
+            to_pm_sample["idata_kwargs"] = idata_kwargs
+        if "var_names" in to_pm_sample:
+            raise ValueError("A fit needs all its variables. For var_names, sample model.build().")
+        seed = int(np.random.default_rng(random_seed).integers(2**31))
+        for attempt in range(3):
+            model, initial = self._build(self._kept)
+            idata = _sampler.sample(
+                model,
+                self._key(),
+                initial,
+                draws=draws,
+                chains=chains,
+                seed=seed,
+                progressbar=progressbar,
+                options=dict(to_pm_sample),
+            )
+            if attempt == 2 or self._compression_holds(idata["posterior"].to_dataset(), attempt):
+                break
+        fit = finish_fit(self, idata, random_seed)
+        for name in wanted:
+            getattr(fit, f"compute_{name}")()
+        for problem in fit.problems:
+            warn(problem)
+        return fit
+
+    def _compression_holds(self, posterior: xr.Dataset, attempt: int) -> bool:
+        """Compare with the per-person sum at posterior draws. If it is off, keep more rows."""
+        values = flatten(posterior, self._structure.variables)
+        for name in self._structure.covariates.encoders:
+            with np.errstate(over="ignore"):
+                shift = np.abs(np.log(self._at_centre(name, values) + 1e-300)).max()
+            if shift > 500:
+                raise ValueError(
+                    f"hazard_{name} at covariates of zero is too extreme to represent, because "
+                    "some covariate is far from zero. Centre it in the formula, as in center(year)."
+                )
+        telling = values.get("tau", values["hazard_onset"][:, -1])
+        values = select(values, np.argsort(telling)[[0, len(telling) // 2, -1]])
+        error = self._total_log_likelihood(values) - self._pointwise(values).sum(axis=-1)
+        if np.isfinite(error).all() and np.ptp(error) <= _DRIFT:
+            return True
+        rows = self._patterns.rows
+        trials = [self._structure.parameters(select(values, k), rows) for k in range(3)]
+        self._kept = self._likelihood._everyone() if attempt else self._compress(trials)
+        return False
+
+
+def flatten(draws: xr.Dataset, names: list[str]) -> dict[str, np.ndarray]:
+    """Chains and draws on one first axis."""
+    arrays = {name: draws[name].transpose("chain", "draw", ...).to_numpy() for name in names}
+    return {name: array.reshape(-1, *array.shape[2:]) for name, array in arrays.items()}
+
+
+def count(value: Any, name: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
+        raise ValueError(f"{name} must be a whole number, 1 or more, not {value!r}.")
+    return int(value)

@@ -1,0 +1,131 @@
+"""The people a model is fitted to, and what its likelihood conditions on."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bcif._warnings import warn
+from bcif.data import CompetingRisksData, IllnessDeathData
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    """Illness-death paths. First-event data are the paths that stop at onset."""
+
+    data: IllnessDeathData | CompetingRisksData  # only the rows in use, entering at start or later
+    rows: np.ndarray  # their positions in the data the user gave
+    onset_time: np.ndarray
+    death: np.ndarray
+    prevalent: np.ndarray
+    start: float
+    condition: str
+    cause: Hashable | None
+    left_out: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def entry(self) -> np.ndarray:
+        return self.data.entry
+
+    @property
+    def time(self) -> np.ndarray:
+        return self.data.time
+
+    @property
+    def first_event_only(self) -> bool:
+        return isinstance(self.data, CompetingRisksData)
+
+    @cached_property
+    def onset(self) -> np.ndarray:
+        return np.isfinite(self.onset_time)
+
+    @cached_property
+    def healthy_until(self) -> np.ndarray:
+        return np.minimum(self.onset_time, self.time)
+
+    @cached_property
+    def counts_onset(self) -> np.ndarray:
+        """Whose onset is an event of the likelihood, and not part of what it conditions on."""
+        return self.onset if self.condition == "alive" else self.onset & ~self.prevalent
+
+    @property
+    def index(self) -> pd.Index:
+        return self.data._table().index
+
+
+def select_people(
+    data: IllnessDeathData | CompetingRisksData,
+    condition: str | None,
+    start: float | None,
+    *,
+    needs_whole_path: bool,
+    cause: Hashable | None = None,
+) -> People:
+    """Resolve the defaults, and leave out those who are not in the population at the start.
+
+    Under "history", a model that `needs_whole_path` cannot use people already ill at the start,
+    because it has no hazard for the time before.
+    """
+    condition = _condition(data, condition)
+    kept, start, rows = data._since(start)
+    if kept.entry.min() - start > 0.05 * (kept.time.max() - start):
+        warn(
+            f"Nobody is seen between start={start:g} and the first entry, {kept.entry.min():g}, so "
+            "the hazards there come from the prior alone. Leave start out to begin at that entry."
+        )
+    left_out = []
+    if len(kept) < len(data):
+        left_out.append(f"{len(data) - len(kept):,} whose follow-up ended by the start")
+    if isinstance(kept, CompetingRisksData):
+        cause = onset_cause(kept, cause)
+        onset = kept.cause == kept.causes.index(cause) + 1
+        onset_time, death = np.where(onset, kept.time, np.inf), (kept.cause > 0) & ~onset
+        prevalent = np.zeros(len(kept), dtype=bool)
+    else:
+        if cause not in (None, "onset"):
+            raise ValueError(f"cause={cause!r} applies to CompetingRisksData only. Leave it out.")
+        ill = kept.prevalent & (kept.onset_time <= start)
+        if condition == "history" and needs_whole_path and ill.any():
+            if ill.all():
+                raise ValueError(f"Nobody is healthy at start={start:g}. Choose an earlier start.")
+            left_out.append(f"{ill.sum():,} already ill at the start")
+            kept, rows = kept._take(np.flatnonzero(~ill)), rows[~ill]
+        onset_time, death, prevalent = kept.onset_time, kept.death, kept.prevalent
+    return People(kept, rows, onset_time, death, prevalent, start, condition, cause, (*left_out,))
+
+
+def onset_cause(data: CompetingRisksData, cause: Hashable | None) -> Hashable:
+    """Which of two causes plays the part of onset."""
+    if len(data.causes) != 2:
+        raise ValueError(
+            f"A copula joins two causes, and the data have {list(data.causes)}. "
+            "Recode them as the cause of interest and all the others."
+        )
+    if cause is None:
+        if "onset" in data.causes or set(data.causes) == {1, 2}:
+            return "onset" if "onset" in data.causes else 1
+        raise ValueError(f"Say which cause is of interest: cause= one of {list(data.causes)}.")
+    if cause not in data.causes:
+        raise ValueError(f"cause={cause!r} is not one of the data's, {list(data.causes)}.")
+    return data.causes[data.causes.index(cause)]
+
+
+def _condition(data: IllnessDeathData | CompetingRisksData, condition: str | None) -> str:
+    first_events = isinstance(data, CompetingRisksData)
+    recruited_alive = getattr(data, "recruited", None) == "alive"
+    if condition is None:
+        return "alive" if recruited_alive else "history"
+    if condition not in ("alive", "history"):
+        raise ValueError(f'condition must be "alive", "history" or None, not {condition!r}.')
+    if condition == "alive" and not recruited_alive and (data.entry > 0).any():
+        way_out = "" if first_events else ', or recruited="alive" if the ill could enter'
+        raise ValueError(
+            'condition="alive" needs a cohort that the ill could join, and these people had to be '
+            f'healthy to enter: it would understate incidence. Use condition="history"{way_out}.'
+        )
+    return condition
