@@ -1,0 +1,141 @@
+"""The command line's options, and messages reworded in their terms."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import NoReturn
+
+from bcif import __version__
+
+METHODS = (
+    "cumulative-incidence",
+    "aalen-johansen",
+    "pooled-incidence",
+    "gorfine",
+    "peng-fine",
+    "kaplan-meier",
+    "nelson-aalen",
+)
+_KEYWORDS = (
+    "time|event|cause|censored|onset_time|onset|death|entry|censoring_time|recruited|origin|unit|"
+    "invalid|sheet|encoding|delimiter|decimal|skip_rows|start|by"
+)
+_PHRASES = {
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "censored=None": "--no-censoring",
+    "cause must be": "--of must be",
+    "ci_prob must": "--ci-prob must",
+    " They are kept in .dropped.": "",
+    ": see .dropped.": ".",
+    ", or leave them out with .subset()": "",
+    "CompetingRisksData.": "--cause.",
+}
+
+
+def reword(message: str) -> str:
+    """A library message with options in place of Python's keywords."""
+    for phrase, option in _PHRASES.items():
+        message = message.replace(phrase, option)
+
+    def option_for(match: re.Match[str]) -> str:
+        return "--" + match[1].replace("_", "-") + (" " if match[2] else "")
+
+    return re.sub(rf"""(?<![\w'"])({_KEYWORDS})=(?=(['"\d])?)""", option_for, message)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"bcif: error: {message}\nSee {self.prog} --help.\n")
+
+
+def _times(text: str) -> list[float] | str:
+    try:
+        return text if text == "all" else [float(part) for part in text.split(",") if part]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give numbers such as 50,60,70, not {text!r}") from None
+
+
+def _add_data(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, help="CSV, Parquet, Excel, Stata, SAS or SPSS")
+    columns = parser.add_argument_group(
+        "columns", "Give --time and one of: --event; --cause; --onset-time with --death."
+    )
+    for name, text in {
+        "time": "time of the event or of last contact",
+        "entry": "time of entry, if it is delayed",
+        "event": "whether the event was seen (survival data)",
+        "cause": "the kind of event (competing risks)",
+        "onset-time": "time of onset, blank if none was seen (illness-death data)",
+        "onset": "whether onset was seen, if --onset-time is never blank",
+        "death": "whether the person died (illness-death data)",
+        "censoring-time": "when follow-up would have ended had there been no event",
+        "origin": "the date, such as birth, from which dates are measured",
+        "by": "groups, each with its own curve",
+    }.items():
+        columns.add_argument(f"--{name}", metavar="COLUMN", required=name == "time", help=text)
+
+    cohort = parser.add_argument_group("the cohort")
+    add = cohort.add_argument
+    add("--censored", action="append", metavar="VALUE", help="what --cause holds if censored (0)")
+    add("--no-censoring", action="store_true", help="--cause has no value for censored")
+    add("--recruited", choices=["alive", "healthy"], help="whether the ill could enter (inferred)")
+    add("--unit", default="years", help="the unit of time (years)")
+    add("--start", type=float, help="the time that defines the population (the earliest entry)")
+    add("--invalid", choices=["raise", "drop"], default="raise", help="what to do with bad rows")
+
+    add = parser.add_argument_group("the file", "Needed only if an error asks.").add_argument
+    add("--dayfirst", action="store_true", default=None, help="01/02/2020 is 1 February")
+    add("--monthfirst", action="store_false", dest="dayfirst", help="01/02/2020 is January 2")
+    add("--sheet", help="the name of the Excel sheet")
+    add("--encoding", help="such as cp1251")
+    add("--delimiter", help="the character between cells")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    add("--skip-rows", type=int, metavar="N", help="rows above the column names")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="bcif", description="Cumulative incidence under late entry, prevalent cases and death."
+    )
+    top.add_argument("--version", action="version", version=f"bcif {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    estimate = command("estimate", "Print a closed-form table, or write it as CSV.")
+    estimate.add_argument("-o", "--output", type=Path, metavar="CSV", help="write the table here")
+    estimate.add_argument(
+        "--method",
+        choices=METHODS,
+        metavar="NAME",
+        help=f"{', '.join(METHODS)} (the first; kaplan-meier for survival data)",
+    )
+    estimate.add_argument("--of", metavar="CAUSE", help="the cause (onset, or every cause)")
+
+    report = command("report", "Write the whole analysis as one HTML page.")
+    report.add_argument(
+        "-o", "--output", type=Path, default="report.html", metavar="HTML", help="(report.html)"
+    )
+    report.add_argument("--title", help="the page's heading")
+    report.add_argument("--no-models", action="store_true", help="closed forms only, in seconds")
+
+    for sub in (estimate, report):
+        sub.add_argument(
+            "--times", type=_times, nargs="+", metavar="T", help="such as 50,60,70 (round times)"
+        )
+        sub.add_argument("--ci-prob", type=float, default=0.95, metavar="P", help="(0.95)")
+        _add_data(sub)
+
+    demo = command("demo", "Analyse heart failure in the bundled nafld cohort.")
+    demo.add_argument(
+        "-o", "--output", type=Path, default="bcif-demo", metavar="FOLDER", help="(bcif-demo)"
+    )
+    for sub in (report, demo):
+        sub.add_argument("--random-seed", type=int, default=1, metavar="N", help="(1)")
+        sub.add_argument("--draws", type=int, default=1000, metavar="N", help="per chain (1000)")
+        sub.add_argument("--quiet", action="store_true", help="show no progress")
+    for sub in (estimate, report, demo):
+        sub.add_argument("--traceback", action="store_true", help="show where an error arose")
+    return top
