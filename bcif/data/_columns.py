@@ -111,7 +111,7 @@ def numbers(column: Column) -> tuple[np.ndarray, np.ndarray]:
     if len(unclear):
         raise DataError(
             f"{column} holds {show(unclear.iloc[0])}, whose mark may be decimal or may group "
-            'thousands. Say which, with read_table(path, decimal=",") or decimal=".".'
+            'thousands. Say which, by reading the file with decimal="," or decimal=".".'
         )
     values = np.full(len(text), np.nan)
     for mark in marks or {"."}:
@@ -139,7 +139,8 @@ def flags(column: Column, problems: Problems) -> tuple[np.ndarray, np.ndarray]:
         name = show(column.name)
         raise DataError(
             f"{column} is coded 1/2, and a flag must be 1 for yes and 0 for no. If 2 means yes, "
-            f"as in R, recode it with df[{name}] = df[{name}] == 2; if 1 means yes, use == 1."
+            f"as in R, recode 2 as 1 and 1 as 0: df[{name}] = df[{name}] == 2. If 1 means yes, "
+            "recode 2 as 0."
         )
     problems.add(missing, f"{column} is missing", "Use 0 if the event was not seen.")
     problems.add(

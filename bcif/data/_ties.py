@@ -27,14 +27,22 @@ def snap(*columns: np.ndarray) -> list[np.ndarray]:
     # A long chain of near neighbours is finely measured time, not rounding.
     narrow = last - first <= _WIDEST_RUN * last
     moved, targets = pd.Index(upper[narrow]), first[narrow]
+    # Few times move, and their last 16 bits rule out nearly all the rest without a look-up.
+    suspect = np.zeros(2**16, dtype=bool)
+    suspect[_last_bits(moved.to_numpy())] = True
     snapped = []
     for column in columns:
-        position = moved.get_indexer(column)
+        rows = np.flatnonzero(suspect[_last_bits(column)])
+        position = moved.get_indexer(column[rows])
         found = position >= 0
         column = column.copy()
-        column[found] = targets[position[found]]
+        column[rows[found]] = targets[position[found]]
         snapped.append(column)
     return snapped
+
+
+def _last_bits(times: np.ndarray) -> np.ndarray:
+    return times.view(np.uint64).astype(np.uint16)
 
 
 def snap_to(times: ArrayLike, known: np.ndarray) -> np.ndarray:
