@@ -1,0 +1,21 @@
+"""Sphinx settings. The build fetches nothing: sphinx-build -W docs build/docs"""
+
+import bcif
+
+project = "bcif"
+release = version = bcif.__version__
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+
+default_role = "literal"
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+napoleon_google_docstring = False
+napoleon_use_ivar = True  # an attribute that is also a property would be described twice
+napoleon_use_rtype = False
+
+html_theme = "furo"
+html_title = f"bcif {release}"
+html_show_copyright = False
