@@ -28,7 +28,7 @@ def show(value: object) -> str:
 
 def listing(values: Iterable[object], shown: int = _SHOWN) -> str:
     """The first few values, separated by commas."""
-    words = []
+    words: list[str] = []
     for value in values:
         if len(words) == shown:
             return ", ".join([*words, "..."])

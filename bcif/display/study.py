@@ -29,7 +29,8 @@ def plot_study(table: pd.DataFrame, metric: str, ci_prob: float, ax: Axes | None
     scenarios = [part for _, part in table.groupby(["design", "n"], sort=False)]
     estimators = list(table["estimator"].unique())
     by_time = len(scenarios) == 1 and table["time"].nunique() > 1
-    handles, ticks = {}, {}
+    handles = {}
+    ticks: dict[float, float] = {}
     for place, part in enumerate(scenarios):
         times = part["time"]
         if by_time:

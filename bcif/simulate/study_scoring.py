@@ -152,8 +152,9 @@ def _score_fit(fit: Any, plan: Plan) -> dict[str, Any]:
     }
     if plan.band is None:
         return score
-    ends = [plan.times[i] if plan.band[i] is None else plan.band[i] for i in (0, -1)]
-    grid = np.unique(np.linspace(*np.array(ends, dtype=float), _BAND_POINTS))
+    first = plan.times[0] if plan.band[0] is None else plan.band[0]
+    last = plan.times[-1] if plan.band[1] is None else plan.band[1]
+    grid = np.unique(np.linspace(first, last, _BAND_POINTS))
     band = fit.band(grid, ci_prob=plan.ci_prob)
     return score | score_band(band, truth.along(fit.start, grid), steps=False)
 
