@@ -176,5 +176,7 @@ def _influence(
     out = np.zeros((people, len(times)))
     shares = shares[:, np.searchsorted(jumps, times)]
     for curve, place, share in zip(curves, places, shares, strict=True):
-        out[place] += curve._influence(curve._locate(times)[0]) * share
+        block = curve._influence(curve._locate(times)[0])
+        block *= share
+        out[slice(None) if len(place) == people else place] += block
     return out
