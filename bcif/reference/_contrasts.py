@@ -118,7 +118,8 @@ def equality_test(
             f"The curve of {by} = {', '.join(map(str, sparse))} has fewer than {FEW_JUMPS} jumps "
             f"by {last:g}, so the p-value is rough. Consider merging groups."
         )
-    statistic = _wald(means, variances, counts @ weights, curves[0]._kind)
+    sizes = np.array([len(curve._sample.rows) for curve in curves], dtype=float)
+    statistic = _wald(means, variances, sizes, curves[0]._kind)
     df = len(curves) - 1
     return TestResult(
         f"Equality of {len(curves)} curves by {by}",

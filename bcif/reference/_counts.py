@@ -50,6 +50,7 @@ class RiskSet:
     """Who is under observation when: entry < t <= exit, or entry <= t if `closed`."""
 
     def __init__(self, entry: Array, exit: Array, closed: bool = False) -> None:
+        self.entry = entry
         self.entries, self.exits, self.closed = np.sort(entry), np.sort(exit), closed
         self.end = float(self.exits[-1]) if len(exit) else -np.inf
         self._closed_entries = self.entries if closed else self.entries[:0]
@@ -74,12 +75,19 @@ class RiskTable:
 
     `closed` counts people as at risk at their entry time; pass it for data with no entry column.
     Events with fewer than `min_at_risk` people at risk count as censored (Lai and Ying 1991).
+    `risk` saves the sort, if the same people have been sorted before.
     """
 
     def __init__(
-        self, entry: Array, exit: Array, failed: Mask, closed: bool = False, min_at_risk: float = 0
+        self,
+        entry: Array,
+        exit: Array,
+        failed: Mask,
+        closed: bool = False,
+        min_at_risk: float = 0,
+        risk: RiskSet | None = None,
     ) -> None:
-        self.risk = RiskSet(entry, exit, closed)
+        self.risk = risk or RiskSet(entry, exit, closed)
         if min_at_risk > 1:
             failed = failed & (self.risk(exit) >= min_at_risk)
         self.entry, self.exit, self.failed = entry, exit, failed
@@ -177,7 +185,7 @@ def warn_if_sparse(table: RiskTable) -> None:
             f"Read the curve only up to {left:g}, or pass start={_at_least(right)}."
         )
         return
-    thin = table.at_risk < THIN
+    thin = (table.at_risk < THIN) & (table.times <= entries[-1])
     if not thin.any():
         return
     size = np.arange(1, len(entries) + 1) - np.searchsorted(exits, entries, side="right")

@@ -137,37 +137,37 @@ class Pooled:
         The line counts only after t. Cutting the death intervals at `times` lets one sparse product
         do every look-up.
         """
-        table, end = self.table, self.table.risk.end
+        table = self.table
         cuts = np.concatenate([table.times, times])
         order = np.argsort(cuts, kind="stable")
         deaths = np.append(0, np.cumsum(order < len(table.times)))
         after = (np.arange(len(deaths)) - deaths)[:, None] > np.arange(len(times))
-        lookup = np.concatenate(
-            [running[deaths] + level[deaths] * after, slope[deaths] * after, per_death, running[:2]]
-        )
-        cells, people = len(deaths), len(table.exit)
-        exit = table.last + np.searchsorted(times, table.exit, side="right")
-        entry = self._deaths_by_entry + np.searchsorted(times, table.entry, side="right")
-        columns = [
-            exit,
-            entry,
-            cells + exit,
-            cells + entry,
-            2 * cells + np.maximum(table.last - 1, 0),
-        ]
-        weights = [1, -1, table.exit - end, end - table.entry, table.failed]
-        picks = sparse.csr_array(
-            (
-                np.stack(np.broadcast_arrays(*weights), axis=1).ravel(),
-                np.stack(columns, axis=1).ravel(),
-                np.arange(0, 5 * people + 1, 5),
-            ),
-            shape=(people, len(lookup)),
-        )
+        # An interval's three rows sit together, since a person needs them together.
+        lookup = np.zeros((len(deaths), 3, len(times)))
+        lookup[:, 0] = running[deaths] + level[deaths] * after
+        lookup[:, 1] = slope[deaths] * after
+        lookup[deaths > 0, 2] = per_death[deaths[deaths > 0] - 1]
+        lookup = lookup.reshape(-1, len(times))
+        exit, entry = table.last.astype(np.int32), self._deaths_by_entry.astype(np.int32)
+        for time in times:
+            exit += table.exit >= time
+            entry += table.entry >= time
+        columns = np.empty((len(exit), 5), dtype=np.int32)
+        columns[:, :3], columns[:, 3:] = 3 * exit[:, None], 3 * entry[:, None]
+        columns += np.array([0, 1, 2, 0, 1], dtype=np.int32)
+        starts = np.arange(0, columns.size + 1, 5, dtype=np.int32)
+        picks = sparse.csr_array((self._shares, columns.ravel(), starts), (len(exit), len(lookup)))
         out = picks @ lookup
         if table.risk.closed:  # people are also at risk of the deaths at their entry time
             out += running[self._deaths_by_entry] - running[table.first]
         return out
+
+    @cached_property
+    def _shares(self) -> Array:
+        """What multiplies each person's look-ups: three at their exit and two at their entry."""
+        table, end = self.table, self.table.risk.end
+        shares = np.broadcast_arrays(1, table.exit - end, table.failed, -1, end - table.entry)
+        return np.stack(shares, axis=1).ravel()
 
     @cached_property
     def _deaths_by_entry(self) -> Index:

@@ -14,12 +14,13 @@ An estimator is a function from a `Sample` to a `Curve`; `estimate` does the res
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bcif._warnings import collected, warn
 
-from ._counts import Index, Mask, RiskTable, warn_if_sparse
+from ._counts import Index, Mask, RiskSet, RiskTable, warn_if_sparse
 from .estimand import Estimand
 from .groups import CurveGroups
 
@@ -27,6 +28,9 @@ from .groups import CurveGroups
 type Curves = Any
 
 LATE = 0.05  # the share of the time axis that may pass unobserved after `start` without a warning
+
+# Sorting is most of the cost of a curve, and data never change, so their curves share one sort.
+_SORTED: WeakKeyDictionary[Any, RiskSet] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,10 @@ class Sample:
     def table(self, failed: Mask, closed: bool = False, min_at_risk: float = 0) -> RiskTable:
         """Count the events at exit, and warn if the risk set cannot bear them."""
         data = self.data
-        table = RiskTable(data.entry, data.time, failed, closed or not data.has_entry, min_at_risk)
+        closed = bool(closed or not data.has_entry)
+        if (risk := _SORTED.get(data)) is None or risk.closed != closed:
+            risk = _SORTED[data] = RiskSet(data.entry, data.time, closed)
+        table = RiskTable(data.entry, data.time, failed, closed, min_at_risk, risk)
         first = table.risk.entries[0]
         if first - self.start > LATE * (table.risk.end - self.start):
             warn(

@@ -235,6 +235,8 @@ class Curve:
 
     @cached_property
     def _entries(self) -> Array:
+        if self._risk.entry is getattr(self._sample.data, "entry", None):
+            return self._risk.entries
         return np.sort(np.maximum(self._sample.source.entry[self._sample.rows], self.start))
 
     @cached_property

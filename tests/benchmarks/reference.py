@@ -45,9 +45,17 @@ def illness_death(frame):
     )
 
 
-def aalen_johansen(first_events):
+def both_causes(first_events):
     data = bcif.CompetingRisksData(first_events, entry="entry", time="time", cause="cause")
-    return [bcif.aalen_johansen(data, cause).summary() for cause in data.causes]
+    return [bcif.aalen_johansen(data, cause) for cause in data.causes]
+
+
+def aalen_johansen(first_events):
+    return [(curve.at(curve.times), curve.se(curve.times)) for curve in both_causes(first_events)]
+
+
+def with_intervals(first_events):
+    return [curve.summary() for curve in both_causes(first_events)]
 
 
 def pooled_with_band(frame):
@@ -63,7 +71,7 @@ def at_41_ages(estimator):
     return lambda frame: estimator(illness_death(frame)).summary(AGES)
 
 
-def seconds(job, frame, repeats=5):
+def seconds(job, frame, repeats=15):
     """The best of a few runs."""
     runs = []
     for _ in range(repeats):
@@ -71,7 +79,7 @@ def seconds(job, frame, repeats=5):
         with collected():  # a simulated cohort can start thin
             job(frame)
         runs.append(time.process_time() - began)
-        if sum(runs) > 4:
+        if sum(runs) > 3:
             break
     return min(runs)
 
@@ -120,13 +128,14 @@ def table(header, rows):
 
 
 def against_peers(frames):
-    times = {name: [] for name in ["bcif", *PEERS]}
+    times = {name: [] for name in ["bcif", "bcif, with intervals too", *PEERS]}
     with tempfile.TemporaryDirectory() as folder:
         for frame in frames:
             data, path = illness_death(frame).first_event(), Path(folder) / "cohort.csv"
             rows = data.frame[["entry"]].assign(time=data.time, cause=data.cause)
             rows.to_csv(path, index=False)
             times["bcif"].append(seconds(aalen_johansen, rows))
+            times["bcif, with intervals too"].append(seconds(with_intervals, rows))
             with collected():
                 expected = bcif.aalen_johansen(data).at(70)
             for name, command in PEERS.items():
@@ -143,7 +152,7 @@ def main():
     peers = against_peers(frames)
     sizes = [f"{n:,}" for n in SIZES]
     table(
-        ["Aalen-Johansen with errors at every jump, s", *sizes],
+        ["Aalen-Johansen, both causes, errors at every jump, s", *sizes],
         [[name, *map(cell, values)] for name, values in peers.items()],
     )
     jobs = {

@@ -49,3 +49,10 @@ def tiny_frames(draw):
         seen = onset <= entry + stay and (rows or onset > entry)
         rows.append((entry, onset if seen else np.nan, entry + stay, died))
     return pd.DataFrame(rows, columns=["entry", "onset", "exit", "died"])
+
+
+def leukaemia_free():
+    """Pan's example: disease-free survival of 38 patients with acute lymphoblastic leukaemia."""
+    frame = bcif.datasets.bmt().frame.query("group == 'ALL'")
+    frame.loc[frame["t2"] == 350, "t2"] = 332  # as published, before bcif's cleaning
+    return bcif.SurvivalData(frame, time="t2", event="d3", unit="days")

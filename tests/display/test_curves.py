@@ -1,0 +1,75 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import bcif
+from bcif.display import curves
+from bcif.reference import state_probabilities
+from tests.reference.cohorts import illness_death, survival, tied_frame
+
+
+def heights(ax):
+    return ax.collections[0].get_paths()[0].vertices[:, 1]
+
+
+def test_a_curve_is_drawn_as_it_is_tabulated(worked):
+    before = dict(plt.rcParams)
+    curve = bcif.pooled_incidence(worked)
+    ax = curve.plot(ci_prob=0.8, color="red")
+    times, values = ax.lines[0].get_data()
+    assert_allclose(values[1:], curve.at(times[1:]))
+    assert (values[0], times[-1], ax.lines[0].get_color()) == (0, 68, "red")
+    assert_allclose(heights(ax).max(), curve.summary(ci_prob=0.8)["upper"].max())
+    assert ax.get_title(loc="left") == "Among those alive at 40; 80% pointwise intervals"
+    assert dict(plt.rcParams) == before
+
+
+def test_bands_and_bare_lines(worked):
+    curve = bcif.pooled_incidence(worked)
+    band = curve.band(45, 60, random_seed=1)
+    assert heights(curve.plot(band=(45, 60), random_seed=1)).max() == band["upper"].max()
+    assert not curve.plot(ci_prob=None).collections
+    with pytest.raises(ValueError, match="band must be True, False or"):
+        curve.plot(band=0.95)
+    with pytest.raises(TypeError, match="ax must be one Matplotlib Axes"):
+        curve.plot([50, 60])
+
+
+def test_an_overlay_gets_a_legend_and_drops_a_caption_that_fits_only_one(worked):
+    ax = bcif.aalen_johansen(worked).plot(bcif.gorfine(worked).plot())
+    assert [text.get_text() for text in ax.get_legend().texts] == ["Gorfine", "Aalen-Johansen"]
+    assert ax.lines[0].get_color() != ax.lines[1].get_color()
+    assert ax.get_title(loc="left") == ""
+
+
+def test_the_at_risk_table_under_late_entry():
+    data = survival([(0, 4, 0), (0, 9, 1), (2, 6, 1), (2, 7, 0), (2, 8, 1), (5, 10, 0)])
+    ax = bcif.kaplan_meier(data).plot(at_risk=[1, 3, 4.5, 5.5, 8.5])
+    assert [text.get_text() for text in ax.texts] == ["At risk", "Kaplan-Meier", *"25452"]
+
+
+def test_labels_stay_text():
+    frame = tied_frame(1, 100).replace({"group": {"a": "$5 to $\\x", "b": "_low"}})
+    data = illness_death(frame)
+    ax = bcif.kaplan_meier(data, by="group").plot(at_risk=True)
+    panels = state_probabilities(data, by="group").plot()
+    for figure in (ax.figure, panels[0].figure):
+        figure.canvas.draw()  # raises if a label is read as mathematics
+    assert len(ax.get_legend().texts) == len(panels) == 2
+
+
+def test_a_stack_fills_the_plot():
+    ax = state_probabilities(bcif.datasets.abortion(), start=8).plot(at_risk=True)
+    assert ax.get_legend().texts[0].get_text() == "event-free"
+    assert_allclose(ax.collections[-1].get_paths()[0].vertices[:, 1].max(), 1)
+
+
+def test_thinning_a_long_curve_keeps_its_shape():
+    time = np.linspace(0, 1, 100_000)
+    table = pd.DataFrame({"time": time, "estimate": time**4 + (time > 0.3)})
+    thin = curves._thin(table)
+    held = thin["estimate"].reindex(table.index).ffill()
+    assert len(thin) <= curves.MAX_CORNERS + 2
+    assert np.abs(held - table["estimate"]).max() < 1e-3

@@ -1,0 +1,99 @@
+"""Level and power of the K-sample test and the prevalence test: python -m tests.studies.levels"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bcif
+from bcif._warnings import collected
+from bcif.reference import prevalence_test
+from bcif.simulate import IllnessDeathDesign, Weibull, gorfine_design
+from tests.studies.reprints import save, show
+
+SEED = 2024
+COMMON = IllnessDeathDesign(
+    onset=0.04, death=0.03, death_after_onset=0.1, entry=stats.uniform(0, 5), follow_up=20
+)
+LATER = replace(COMMON, entry=stats.expon(0, 8), follow_up=stats.uniform(5, 20))
+BIOBANK = gorfine_design("1211")
+EARLIER_ONSET = replace(BIOBANK, onset=Weibull(4, 115 / 1.5**0.25, after=40))
+
+# Each comparison lists its groups as (design, people).
+COMPARISONS = {
+    "null: 2 groups of 100, no delayed entry": [(replace(COMMON, entry=None), 100)] * 2,
+    "null: 2 groups of 200, unlike entry and censoring": [(COMMON, 200), (LATER, 200)],
+    "null: groups of 60, 200, 200 and 600": [(COMMON, n) for n in (60, 200, 200, 600)],
+    "null: 3 biobanks of 1,500, unlike entry and censoring": [
+        (gorfine_design(name), 1500) for name in ("1211", "1221", "1212")
+    ],
+    "hazard ratio 1.5: 2 groups of 200": [(COMMON, 200), (replace(LATER, onset=0.06), 200)],
+    "hazard ratio 1.5: 2 biobanks of 2,500": [(BIOBANK, 2500), (EARLIER_ONSET, 2500)],
+}
+# Each cohort is (scenario, people, the chance that an onset before entry goes unrecorded).
+COHORTS = [
+    *[(name, 5000, 0.0) for name in ("1111", "1221", "1011", "3211", "3021")],
+    ("1211", 1500, 0.0),
+    *[(name, 5000, 0.5) for name in ("1211", "1011")],
+]
+
+
+def grouped_cohort(groups, rng):
+    frames = [design.sample(n, random_seed=rng).frame for design, n in groups]
+    frame = pd.concat(frames, keys=range(len(frames)), names=["group"]).reset_index("group")
+    return bcif.IllnessDeathData._from_arrays(
+        entry=frame.get("entry"),
+        onset_time=frame["onset_time"].fillna(np.inf),
+        time=frame["time"],
+        death=frame["death"],
+        recruited="alive",
+        frame=frame,
+    )
+
+
+def group_pvalues(groups, rng):
+    data = grouped_cohort(groups, rng)
+    estimators = (bcif.aalen_johansen, bcif.pooled_incidence)
+    return [estimator(data, by="group").test().pvalue for estimator in estimators]
+
+
+def prevalence_pvalue(name, n, lost, rng):
+    data = gorfine_design(name).sample(n, random_seed=rng)
+    forgotten = data.prevalent & (rng.random(n) < lost)
+    recorded = bcif.IllnessDeathData._from_arrays(
+        entry=data.entry,
+        onset_time=np.where(forgotten, np.inf, data.onset_time),
+        time=data.time,
+        death=data.death,
+        recruited="alive",
+    )
+    return prevalence_test(recorded, random_seed=rng).pvalue
+
+
+def rejections(pvalues, *arguments, replicates):
+    """The share of p-values below 0.05, in %."""
+    rng = np.random.default_rng(SEED)
+    with collected():  # some cohorts start thin; they count like the rest
+        found = [pvalues(*arguments, rng) for _ in range(replicates)]
+    return 100 * np.mean(np.less(found, 0.05), axis=0)
+
+
+def main(replicates=1000):
+    rows = [
+        [name, *rejections(group_pvalues, groups, replicates=replicates).round(1)]
+        for name, groups in COMPARISONS.items()
+    ]
+    groups = pd.DataFrame(rows, columns=["groups", "Aalen-Johansen", "pooled"])
+    rows = [
+        [*cohort, rejections(prevalence_pvalue, *cohort, replicates=replicates).round(1)]
+        for cohort in COHORTS
+    ]
+    prevalence = pd.DataFrame(rows, columns=["scenario", "n", "unrecorded", "rejected"])
+    for name, table in [("K-sample", groups), ("prevalence", prevalence)]:
+        save(f"levels-{name}", table)
+        show(f"The {name} test: % of {replicates:,} cohorts rejected at the 5% level", table)
+
+
+if __name__ == "__main__":
+    main()
