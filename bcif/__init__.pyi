@@ -3,11 +3,16 @@ from . import copulas as copulas
 from . import datasets as datasets
 from . import reference as reference
 from . import simulate as simulate
+from ._report import report as report
 from ._warnings import BcifWarning as BcifWarning
 from .bayes import CopulaModel as CopulaModel
 from .bayes import Fit as Fit
 from .bayes import IllnessDeathModel as IllnessDeathModel
+from .bayes import credible_band as credible_band
 from .bayes import load as load
+from .checks import compare_models as compare_models
+from .checks import compare_to_reference as compare_to_reference
+from .checks import sensitivity as sensitivity
 from .data import CompetingRisksData as CompetingRisksData
 from .data import DataError as DataError
 from .data import IllnessDeathData as IllnessDeathData

@@ -5,8 +5,9 @@ the number of polynomial moments, that matches those moments. With positive weig
 the result is still a likelihood, so it has no false mode far from the posterior.
 """
 
+from dataclasses import dataclass
 from functools import cache
-from itertools import product
+from itertools import combinations_with_replacement
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,21 @@ from scipy.optimize import nnls
 # The polynomial degree for each number of coordinates. With more coordinates, every row is kept.
 _DEGREE = {0: 0, 1: 7, 2: 4}
 _DEGREE_WITH_COVARIATES = {1: 7, 2: 7, 3: 6, 4: 6, 5: 4, 6: 4}
+
+
+@dataclass(frozen=True)
+class Precision:
+    """A cell's sum may be off by `error` times the root of its size: a share of its own noise."""
+
+    error: float
+    error_with_covariates: float
+    lowest_degree: int
+
+
+# A model that leaves bcif's hands must be right wherever it is evaluated. A fit need only be right
+# over its posterior, where it is checked afterwards.
+STRICT = Precision(1e-8, 1e-4, 7)
+LEAN = Precision(3e-5, 3e-4, 1)
 
 
 def number_rows(columns: list[np.ndarray], length: int) -> np.ndarray:
@@ -35,7 +51,7 @@ def coreset(
     times: np.ndarray,
     covariates: np.ndarray,
     values: np.ndarray,
-    tolerance: tuple[float, float],
+    precision: Precision,
     *,
     time_degree: int = 7,
     degree: int = 7,
@@ -43,8 +59,8 @@ def coreset(
     """The positions and weights of the rows to keep.
 
     `times` and `covariates` are (coordinates, rows), and the function is smooth in them within a
-    `cell`. `values` (trials, rows) is the function itself at some trial parameters: a cell is
-    halved until its sums are right to within `tolerance`, an amount per cell and one per row.
+    `cell`. `values` (trials, rows) is the function itself at some trial parameters: the degree
+    is raised, and then the cell halved, until its sums are right.
     """
     order = np.argsort(cell.astype(np.min_scalar_type(cell.max())), kind="stable")
     sizes = np.bincount(cell)
@@ -52,26 +68,28 @@ def coreset(
     pending = [order[ends[k] - sizes[k] : ends[k]] for k in np.flatnonzero(sizes > 1)]
     while pending:
         rows = pending.pop()
-        points, in_time = _coordinates(times[:, rows], covariates[:, rows])
-        powers = _powers(len(points), in_time, time_degree, degree)
-        if powers is None or len(rows) <= len(powers) * (2 if len(points) > in_time else 1):
-            continue
-        kept, weights = _match_moments(_basis(points, powers))
-        trials = values[:, rows]
-        with np.errstate(invalid="ignore"):
-            error = np.abs(trials[:, kept] @ weights - trials.sum(axis=1))
-        if len(points) == 0 or (error <= tolerance[0] + tolerance[1] * len(rows)).all():
-            weight[rows] = 0.0
-            weight[rows[kept]] = weights
-        elif np.isfinite(trials).all():
-            centred = points - points.mean(axis=1, keepdims=True)
-            pull = np.abs(centred @ trials.T).sum(axis=1) / centred.std(axis=1)
-            pending += np.array_split(rows[np.argsort(points[pull.argmax()], kind="stable")], 2)
+        points, in_time = coordinates(times[:, rows], covariates[:, rows])
+        trials, mixed = values[:, rows], len(points) > in_time
+        allowed = (precision.error_with_covariates if mixed else precision.error) * len(rows) ** 0.5
+        for powers in _ladder(len(points), in_time, time_degree, degree, precision.lowest_degree):
+            if len(rows) <= len(powers) * (1 + mixed) or not np.isfinite(trials).all():
+                break
+            kept, weights = match_moments(polynomials(points, powers))
+            if (np.abs(trials[:, kept] @ weights - trials.sum(axis=1)) <= allowed).all():
+                weight[rows] = 0.0
+                weight[rows[kept]] = weights
+                break
+        else:
+            if 0 < len(points) <= max(_DEGREE_WITH_COVARIATES):
+                centred = points - points.mean(axis=1, keepdims=True)
+                pull = np.abs(centred @ trials.T).sum(axis=1) / centred.std(axis=1)
+                order = np.argsort(points[pull.argmax()], kind="stable")
+                pending += np.array_split(rows[order], 2)
     kept = np.flatnonzero(weight)
     return kept, weight[kept]
 
 
-def _coordinates(times: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarray, int]:
+def coordinates(times: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarray, int]:
     """The coordinates that vary, scaled to [-1, 1], and how many of them are times."""
     times = times[np.ptp(times, axis=1) > 0]
     if len(times) == 2 and (times[0] == times[1]).all():
@@ -89,27 +107,34 @@ def _coordinates(times: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarray,
 
 
 @cache
-def _powers(size: int, in_time: int, time_degree: int, degree: int) -> np.ndarray | None:
-    highest = (_DEGREE if size == in_time else _DEGREE_WITH_COVARIATES).get(size)
-    if highest is None:
-        return np.vstack([np.zeros(size, int), np.eye(size, dtype=int)]) if degree == 1 else None
-    highest = min(highest, degree)
-    powers = [
-        power
-        for power in product(range(highest + 1), repeat=size)
-        if sum(power) <= highest and sum(power[:in_time]) <= time_degree
-    ]
-    return np.array(powers, dtype=int).reshape(len(powers), size)
+def _ladder(
+    size: int, in_time: int, time_degree: int, degree: int, lowest: int
+) -> list[np.ndarray]:
+    """The exponents of each polynomial basis to try, the smallest first."""
+    if degree == 1:
+        return [exponents(size, 1)]
+    highest = (_DEGREE if size == in_time else _DEGREE_WITH_COVARIATES).get(size, -1)
+    lowest = max(lowest, 4 if size > in_time else 2 if size == 1 else 1)
+    if size == in_time and time_degree == 1:
+        highest = min(highest, 1)
+    bases = [exponents(size, step) for step in range(max(min(lowest, highest), 0), highest + 1)]
+    return [powers[powers[:, :in_time].sum(axis=1) <= time_degree] for powers in bases]
 
 
-def _basis(points: np.ndarray, powers: np.ndarray) -> np.ndarray:
+def exponents(size: int, degree: int) -> np.ndarray:
+    """Every monomial in `size` coordinates of at most that total degree."""
+    choices = combinations_with_replacement(range(size + 1), degree)
+    return np.array([np.bincount(np.array(c, int), minlength=size + 1)[1:] for c in choices])
+
+
+def polynomials(points: np.ndarray, powers: np.ndarray) -> np.ndarray:
     basis = np.ones((len(powers), points.shape[1]))
     for coordinate, power in zip(points, powers.T, strict=True):
         basis *= np.polynomial.chebyshev.chebvander(coordinate, power.max()).T[power]
     return basis
 
 
-def _match_moments(basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def match_moments(basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Drop whole groups of rows at a time, which keeps each least-squares problem small."""
     kept, weights = np.arange(basis.shape[1]), np.ones(basis.shape[1])
     groups = max(3 * len(basis), 64)

@@ -42,6 +42,11 @@ class Covariates:
     def columns(self) -> list[str]:
         return list(dict.fromkeys(c for encoder in self.encoders.values() for c in encoder.columns))
 
+    @property
+    def variables(self) -> list[str]:
+        """The columns of the data that the formulas read."""
+        return sorted({name for encoder in self.encoders.values() for name in encoder.variables})
+
     def positions(self, hazard: str) -> list[int]:
         encoder = self.encoders.get(hazard)
         return [self.columns.index(name) for name in encoder.columns] if encoder else []

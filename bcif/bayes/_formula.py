@@ -31,7 +31,7 @@ class Encoder:
 
     def __init__(self, formula: str, state: dict[str, Any], columns: list[str]) -> None:
         self.formula, self.state, self.columns = formula, state, columns
-        self._parsed, self._variables = _parse(formula)
+        self._parsed, self.variables = _parse(formula)
 
     @classmethod
     def learn(cls, formula: str, table: pd.DataFrame) -> tuple[Self, np.ndarray]:
@@ -64,7 +64,7 @@ class Encoder:
                 for name, levels in categories.items()
             },
         )
-        for name in self._variables & set(categories) & set(table.columns):
+        for name in self.variables & set(categories) & set(table.columns):
             unseen = set(_labelled(table[name]).dropna()) - set(categories[name])
             if unseen:
                 raise DataError(
@@ -74,7 +74,7 @@ class Encoder:
         return self._numbers(self._evaluate(spec, table, source), table, source)
 
     def _evaluate(self, spec: ModelSpec, table: pd.DataFrame, source: str) -> Any:
-        for name in sorted(self._variables):
+        for name in sorted(self.variables):
             if name not in table.columns:
                 close = difflib.get_close_matches(name, [str(c) for c in table.columns])
                 raise DataError(
@@ -89,12 +89,12 @@ class Encoder:
                     f"with data.subset(data.frame[{name!r}].notna())."
                 )
         used = pd.DataFrame(
-            {name: _labelled(table[name]).array for name in self._variables},
+            {name: _labelled(table[name]).array for name in self.variables},
             index=range(len(table)),
         )
-        for name in self._variables & set(self.state.get("categories", ())):
+        for name in self.variables & set(self.state.get("categories", ())):
             used[name] = pd.Categorical(used[name], self.state["categories"][name])
-        for name in self._variables:
+        for name in self.variables:
             if used[name].dtype == "category" and used[name].nunique() > MAX_COLUMNS:
                 raise DataError(
                     f"{name!r} is text with {used[name].nunique():,} values; a formula may have "

@@ -16,6 +16,7 @@ from bcif._numerics import Array
 from bcif._warnings import warn
 from bcif.bayes import _sampler
 from bcif.bayes import priors as prior_tools
+from bcif.bayes._coreset import LEAN, STRICT, Precision
 from bcif.bayes._covariates import Covariates, Formulas, Patterns
 from bcif.bayes._rates import Parameters
 from bcif.bayes._shared import share_arrays, share_table
@@ -28,7 +29,8 @@ from bcif.data import CompetingRisksData, IllnessDeathData
 from bcif.display.html import card
 
 if TYPE_CHECKING:
-    from bcif.bayes.fit import Fit, PriorPredictive
+    from bcif.bayes.fit import Fit
+    from bcif.bayes.prior_predictive import PriorPredictive
 
 MAX_DRAWS = 200_000
 _DRIFT = 0.02  # how far the compression's error may vary over the posterior, in log-likelihood
@@ -59,7 +61,9 @@ class Model:
         binary = self._patterns.distinct == 2
         self._scale = np.where(binary, np.ptp(matrix, axis=0), 2 * matrix.std(axis=0))
         centred = matrix - self._centre
-        self._crude = {h: likelihood._crude(h, centred[:, covariates.positions(h)]) for h in hazards}
+        self._crude = {
+            h: likelihood._crude(h, centred[:, covariates.positions(h)]) for h in hazards
+        }
         self._walks = {name: Walk(timeline, name) for name in hazards}
         self._priors, self._given = self._resolve_priors(priors)
 
@@ -104,9 +108,6 @@ class Model:
     def _add_association(self) -> dict[str, Any]:
         raise NotImplementedError
 
-    def _settings(self) -> dict[str, Any]:
-        raise NotImplementedError
-
     def _title(self) -> str:
         raise NotImplementedError
 
@@ -126,7 +127,9 @@ class Model:
             if f"hazard_{name}" in given:
                 for key in (f"{key}_{name}" for key in walk.priors):
                     if key in given:
-                        raise ValueError(f"A prior for hazard_{name} replaces {key}. Give only one.")
+                        raise ValueError(
+                            f"A prior for hazard_{name} replaces {key}. Give only one."
+                        )
                     del defaults[key]
         for key, prior in given.items():
             kind, _, name = key.partition("_")
@@ -193,7 +196,9 @@ class Model:
         if structure.family:
             structure.family.check_tau(float(values["tau"]))
         elif structure.frailty and values["frailty_variance"] < 0:
-            raise ValueError(f"frailty_variance must be 0 or more, not {params['frailty_variance']}.")
+            raise ValueError(
+                f"frailty_variance must be 0 or more, not {params['frailty_variance']}."
+            )
         return self._pointwise(values)
 
     def _pointwise(self, values: Values) -> np.ndarray:
@@ -213,20 +218,22 @@ class Model:
             trials.append(likelihood._parameters(rates, log_ratios, np, **association))
         return trials
 
-    def _compress(self, trials: list[Parameters]) -> Kept:
+    def _compress(self, trials: list[Parameters], precision: Precision) -> Kept:
         patterns = self._patterns
         return self._likelihood._compress(
-            trials, patterns.of_person, patterns.group, patterns.smooth
+            trials, precision, patterns.of_person, patterns.group, patterns.smooth
         )
 
     @cached_property
     def _kept(self) -> Kept:
-        return self._compress(self._trials())
+        return self._compress(self._trials(), LEAN)
 
     def _total(self, kept: Kept) -> tuple[WeightedSum, np.ndarray]:
         """The compressed likelihood, and the covariate rows that it still uses."""
         terms, pattern = self._likelihood._terms, self._patterns.of_person
-        people = np.concatenate([t.rows[chosen] for t, (chosen, _) in zip(terms, kept, strict=True)])
+        people = np.concatenate(
+            [t.rows[chosen] for t, (chosen, _) in zip(terms, kept, strict=True)]
+        )
         used = np.unique(pattern[people])
         return WeightedSum(terms, kept, np.searchsorted(used, pattern)), self._patterns.rows[used]
 
@@ -242,17 +249,22 @@ class Model:
         The log-likelihood is the potential named "likelihood". Variables that start with ``raw_``
         are the sampler's own coordinates.
         """
-        return self._build(self._kept)[0]
+        return self._build(self._compress(self._trials(), STRICT))[0]
+
+    def _coords(self) -> dict[str, Any]:
+        covariates = self._structure.covariates
+        named = {covariates.dim(name): e.columns for name, e in covariates.encoders.items()}
+        return self._likelihood.coords | named
 
     def _build(self, kept: Kept) -> tuple[pm.Model, dict[str, Any]]:
         structure, covariates = self._structure, self._structure.covariates
-        coords = self._likelihood.coords
-        coords |= {covariates.dim(name): e.columns for name, e in covariates.encoders.items()}
         total, rows = self._total(kept)
         rates, log_ratios, initial = {}, {}, {}
-        with _sampler.building, pm.Model(coords=coords) as model:
+        with _sampler.building, pm.Model(coords=self._coords()) as model:
             if covariates.columns:
-                design = share_table("design", dict(zip(covariates.columns, (rows - self._centre).T, strict=True)))
+                design = share_table(
+                    "design", dict(zip(covariates.columns, (rows - self._centre).T, strict=True))
+                )
             for name in structure.hazards:
                 offset = 0.0
                 if name in covariates.encoders:
@@ -291,7 +303,10 @@ class Model:
         dim = self._structure.timeline.axis(name).dim
         if key in self._priors:
             free = self._priors[key].to_pymc(f"raw_{key}", shape=int(walk.active.sum()))
-            if np.min(self._priors[key].support[0]) == 0 and np.isinf(self._priors[key].support[1]).all():
+            if (
+                np.min(self._priors[key].support[0]) == 0
+                and np.isinf(self._priors[key].support[1]).all()
+            ):
                 initial[f"raw_{key}"] = self._crude[name].rate[walk.active]
             rate = pt.concatenate([pt.zeros(int((~walk.active).sum())), free])
         else:
@@ -310,7 +325,11 @@ class Model:
     def _key(self) -> tuple:
         """Equal for models whose PyTensor graphs differ only in their shared arrays."""
         structure = self._structure
-        constants = {k: prior_tools.to_json(self._priors[k]) for k in sorted(self._given)}
+        constants = {
+            name: prior_tools.to_json(prior)
+            for name, prior in self._priors.items()
+            if name in self._given or not name.startswith(("typical_hazard", "beta"))
+        }
         sizes = [
             (len(walk.active), int(walk.active.sum()), structure.timeline.axis(name).dim)
             for name, walk in self._walks.items()
@@ -326,7 +345,7 @@ class Model:
 
         The result has ``.idata``, with a ``prior`` group, and ``.plot()``.
         """
-        from bcif.bayes.fit import PriorPredictive
+        from bcif.bayes.prior_predictive import PriorPredictive
 
         drawn = self._draw_priors(count(draws, "draws"), np.random.default_rng(random_seed))
         return PriorPredictive(self, drawn, times)
@@ -419,7 +438,7 @@ class Model:
             return True
         rows = self._patterns.rows
         trials = [self._structure.parameters(select(values, k), rows) for k in range(3)]
-        self._kept = self._likelihood._everyone() if attempt else self._compress(trials)
+        self._kept = self._likelihood._everyone() if attempt else self._compress(trials, STRICT)
         return False
 
 

@@ -10,6 +10,7 @@ from bcif.bayes._structure import Structure, Values
 from bcif.bayes._timeline import DEATH, DEATH_AFTER_ONSET, ONSET
 from bcif.data import CompetingRisksData, IllnessDeathData
 
+type Data = IllnessDeathData | CompetingRisksData
 type Attempt = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
@@ -22,12 +23,12 @@ class Replicator:
         self._ended = people.death | (people.onset & people.first_event_only)
         self._lengths, self._censoring_hazard = _reverse_kaplan_meier(self._follow_up, self._ended)
 
-    def __call__(
-        self, draw: Values, rng: np.random.Generator
-    ) -> IllnessDeathData | CompetingRisksData:
+    def __call__(self, draw: Values, rng: np.random.Generator) -> Data:
         people = self.people
         censoring = self._censoring(rng)
-        paths = _Paths(self.structure, self.structure.parameters(draw, self.covariates), people, rng)
+        paths = _Paths(
+            self.structure, self.structure.parameters(draw, self.covariates), people, rng
+        )
         with np.errstate(all="ignore"):
             onset, death = (
                 paths.copula(censoring) if self.structure.family else paths.illness_death()
@@ -50,6 +51,14 @@ class Replicator:
         return IllnessDeathData._from_arrays(
             time=time, onset_time=onset, death=death <= censoring, recruited=recruited, **shared
         )
+
+    def labelled(self, replicate: Data) -> Data:
+        """With a frame of the new outcomes and the formula's covariates, under the cohort's index."""
+        table = self.people.data._table()
+        frame = replicate.frame.set_axis(table.index)
+        for name in self.structure.covariates.variables:
+            frame[name] = table[name].array
+        return replicate._from_arrays(**replicate._state() | {"frame": frame, "rows": None})
 
     def _censoring(self, rng: np.random.Generator) -> np.ndarray:
         """Each person's own if it is known; else drawn from the follow-up beyond what was seen."""
@@ -114,7 +123,9 @@ class _Paths:
         frailty = np.ones(len(who))
         if variance := self.parameters.frailty_variance:
             total, since = spent[ONSET] + spent[DEATH], known[was_ill]
-            for sign, time in zip((-1, 1), timeline.ill_spell(since, since, now[was_ill]), strict=True):
+            for sign, time in zip(
+                (-1, 1), timeline.ill_spell(since, since, now[was_ill]), strict=True
+            ):
                 total[was_ill] += sign * self.cumulative(DEATH_AFTER_ONSET, who[was_ill], time)
             frailty = self.rng.gamma(1 / variance + was_ill, 1 / (1 / variance + total))
         onset, death = (
@@ -124,7 +135,9 @@ class _Paths:
         ill = onset < np.inf
         who, since, begin = who[ill], onset[ill], np.maximum(onset, now)[ill]
         begin = timeline.ill_spell(since, begin, np.maximum(begin, timeline.start))[0]
-        total = self.cumulative(DEATH_AFTER_ONSET, who, begin) + self.exponential(who) / frailty[ill]
+        total = (
+            self.cumulative(DEATH_AFTER_ONSET, who, begin) + self.exponential(who) / frailty[ill]
+        )
         origin = 0.0 if timeline.durations is None else since
         death[ill] = origin + self.time_at(DEATH_AFTER_ONSET, who, total)
         return onset, death
@@ -149,7 +162,10 @@ class _Paths:
         ill = np.flatnonzero(people.prevalent)
         onset, death = self._until(alive_at_entry, np.where(people.prevalent, -1, people.entry), 0)
         onset[ill] = people.onset_time[ill]
-        a, b = self.cumulative(ONSET, ill, onset[ill]), self.cumulative(DEATH, ill, people.entry[ill])
+        a, b = (
+            self.cumulative(ONSET, ill, onset[ill]),
+            self.cumulative(DEATH, ill, people.entry[ill]),
+        )
         exponential = self.exponential(ill) - family.log_derivative(a, b, 1, 0, theta) - a
         death[ill] = self.time_at(DEATH, ill, family.conditional(a, exponential, theta))
         return onset, death

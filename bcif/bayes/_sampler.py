@@ -1,26 +1,31 @@
-"""Running NUTS, and keeping compiled models so that another cohort needs no new compilation."""
+"""Running NUTS, and keeping compiled gradients so that another cohort needs no compilation."""
 
-import dataclasses
 import threading
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 import nutpie
 import pymc as pm
+import pytensor
+import pytensor.tensor as pt
 import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.initial_point import make_initial_point_fn
 from pymc.progress_bar import NutpieProgressBarManager
+from pymc.pytensorf import compile, join_nonshared_inputs, rewrite_pregrad
+from pytensor.graph import vectorize_graph
 from pytensor.graph.traversal import graph_inputs
 
 from bcif.bayes._shared import PREFIX
 
 TUNE = 600
+TARGET_ACCEPT = 0.9
 # The low-rank metric learns how the hazards and the association move together.
-NUTS = {"target_accept": 0.9, "adaptation": "low_rank", "mass_matrix_eigval_cutoff": 3.0}
-_KEEP = 16
-_compiled: OrderedDict[Hashable, Any] = OrderedDict()
+_LOW_RANK = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 3.0}
+_KEEP = 32
+_compiled: OrderedDict[Hashable, tuple[Callable, list[str]]] = OrderedDict()
 building = threading.RLock()  # PyTensor's graph rewriting and compilation are not thread-safe
 
 
@@ -35,71 +40,123 @@ def sample(
     progressbar: bool,
     options: dict[str, Any],
 ) -> xr.DataTree:
-    """Sample `model`. Models with the same `key` differ only in their shared arrays."""
+    """Sample `model`. Models with the same `key` differ only in their shared arrays.
+
+    `pm.sample` compiles and links afresh on every call, which takes several times as long as
+    sampling. So nutpie is called directly, unless an option needs `pm.sample`.
+    """
     options = {"tune": TUNE} | options
-    with_nutpie = options.get("nuts_sampler") in (None, "nutpie") and "step" not in options
-    nuts = (NUTS if with_nutpie else {"target_accept": NUTS["target_accept"]}) | options.pop("nuts", {})
-    if "target_accept" in options:
-        nuts["target_accept"] = options.pop("target_accept")
+    nuts = {"target_accept": options.pop("target_accept", TARGET_ACCEPT)} | options.pop("nuts", {})
     if not 0 < nuts["target_accept"] < 1:
         raise ValueError(f"target_accept must lie between 0 and 1, not {nuts['target_accept']}.")
-    if nuts.get("adaptation") != "low_rank":
-        nuts.pop("mass_matrix_eigval_cutoff", None)
+    if options.get("nuts_sampler") in (None, "nutpie") and "adaptation" not in nuts:
+        nuts = _LOW_RANK | nuts
+    common = {"draws": draws, "chains": chains}
     if set(options) - {"tune", "cores"} or options["tune"] < 1:
         options = {"initvals": initial, "compute_convergence_checks": False} | options
         options |= {} if "step" in options else {"nuts": nuts}
         idata = pm.sample(
-            draws, chains=chains, random_seed=seed, progressbar=progressbar, model=model, **options
+            **common, random_seed=seed, progressbar=progressbar, model=model, **options
         )
-    else:
-        if "max_treedepth" in nuts:
-            nuts["maxdepth"] = nuts.pop("max_treedepth")
-        with building:
-            compiled = _compile(model, key, initial)
-        bars = NutpieProgressBarManager(chains=chains, draws=draws, progressbar=progressbar)
-        with bars:
-            idata = nutpie.sample(
-                compiled,
-                draws=draws,
-                chains=chains,
-                seed=seed,
-                save_warmup=False,
-                progress_bar=False,
-                progress_callback=bars.update if progressbar else None,
-                **options,
-                **nuts,
-            )
-    posterior = idata["posterior"].to_dataset()
-    if posterior.sizes.get("draw", 0) < draws or posterior["hazard_onset"].isnull().any():
+        groups = {name: node.to_dataset() for name, node in idata.children.items() if node.has_data}
+        _refuse_interrupted(groups["posterior"]["hazard_onset"], draws)
+        return xr.DataTree.from_dict(groups)
+
+    if "max_treedepth" in nuts:
+        nuts["maxdepth"] = nuts.pop("max_treedepth")
+    with building:
+        point = make_initial_point_fn(model=model, overrides=initial, return_transformed=True)(0)
+        point = {variable.name: point[variable.name] for variable in model.value_vars}
+        target = _target(model, key, point)
+    with NutpieProgressBarManager(**common, progressbar=progressbar) as bars:
+        trace = nutpie.sample(
+            target,
+            **common,
+            seed=seed,
+            save_warmup=False,
+            progress_bar=False,
+            progress_callback=bars.update if progressbar else None,
+            **options,
+            **nuts,
+        )
+    _refuse_interrupted(trace["posterior"]["position"], draws)
+    with building:
+        posterior = _posterior(model, point, trace["posterior"]["position"])
+    posterior.attrs = trace["sample_stats"].attrs | {"tuning_steps": options["tune"]}
+    stats = trace["sample_stats"].to_dataset()
+    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats})
+
+
+def _refuse_interrupted(variable: xr.DataArray, draws: int) -> None:
+    if variable.sizes.get("draw", 0) < draws or variable.isnull().any():
         raise KeyboardInterrupt  # the samplers swallow it, and return ragged chains
-    posterior = posterior.assign_coords({dim: list(labels) for dim, labels in model.coords.items()})
-    kept = {name: node.to_dataset() for name, node in idata.children.items() if node.has_data}
-    return xr.DataTree.from_dict(kept | {"posterior": posterior})
 
 
-def _compile(model: pm.Model, key: Hashable, initial: dict[str, Any]) -> Any:
+def _target(model: pm.Model, key: Hashable, point: dict[str, np.ndarray]) -> Any:
+    """The model's log density and gradient, with this cohort's arrays, as nutpie takes them."""
     shared = {
         variable.name: variable.get_value(borrow=True)
-        for variable in graph_inputs([*model.potentials, *model.deterministics, *model.free_RVs])
-        if (variable.name or "").startswith(PREFIX)
+        for variable in graph_inputs([*model.potentials, *model.free_RVs])
+        if hasattr(variable, "get_value") and variable.name
     }
-    key = (key, *sorted(shared))
-    compiled = _compiled.pop(key, None) or nutpie.compile_pymc_model(model)
-    _compiled[key] = compiled
-    while len(_compiled) > _KEEP:
+    key = (key, *sorted(name for name in shared if name.startswith(PREFIX)))
+    centre = np.concatenate([np.ravel(value) for value in point.values()])
+    gradient, names = _compiled[key] = _compiled.pop(key, None) or _compile(model, point)
+    if len(_compiled) > _KEEP:
         _compiled.popitem(last=False)
+    arrays = [shared[name] for name in names]
+    gradient(centre, *arrays)  # compiles on first use
 
-    point = make_initial_point_fn(model=model, overrides=initial, return_transformed=True)(0)
-    parts = {variable.name: np.ravel(point[variable.name]) for variable in model.value_vars}
-    centre = np.concatenate(list(parts.values()))
+    def logp(position: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slope = gradient(position, *arrays)
+        return float(value), slope
+
     # Coefficients with a user's prior are in the user's units, where a fixed jitter could be huge.
-    jitter = np.concatenate(
-        [np.full(len(part), 0.0 if name.startswith("beta_") else 0.5) for name, part in parts.items()]
+    jitter = np.repeat(
+        [0.0 if name.startswith("beta_") else 0.5 for name in point],
+        [np.size(value) for value in point.values()],
+    )
+    return from_pyfunc(
+        len(centre),
+        lambda: logp,
+        lambda *seeds: lambda position: {"position": position.copy()},
+        [np.dtype(float)],
+        [centre.shape],
+        ["position"],
+        make_initial_point_fn=lambda seed: (
+            centre + jitter * np.random.default_rng(seed).uniform(-1, 1, len(centre))
+        ),
     )
 
-    def initial_point(seed: int) -> np.ndarray:
-        return centre + jitter * np.random.default_rng(seed).uniform(-1, 1, len(centre))
 
-    used = {variable.name for variable in compiled.shared_var_keys}
-    compiled = compiled.with_data(**{name: shared[name] for name in used & set(shared)})
-    return dataclasses.replace(compiled, initial_point_func=initial_point)
+def _compile(model: pm.Model, point: dict[str, np.ndarray]) -> tuple[Callable, list[str]]:
+    (logp,), position = join_nonshared_inputs(point, [model.logp()], model.value_vars)
+    logp = rewrite_pregrad(logp)
+    function = compile([position], [logp, pt.grad(logp, position)], mode="NUMBA")
+    gradient = function.vm.jit_fn
+    gradient.targetoptions["nogil"] = True  # so that chains run side by side
+    return gradient, [variable.name for variable in function.get_shared()]
+
+
+def _posterior(
+    model: pm.Model, point: dict[str, np.ndarray], positions: xr.DataArray
+) -> xr.Dataset:
+    """The model's named variables at all the positions at once, which needs no compiler."""
+    variables = [*model.free_RVs, *model.deterministics]
+    outputs, position = join_nonshared_inputs(
+        point, model.replace_rvs_by_values(variables), model.value_vars
+    )
+    batch = pt.tensor3()
+    function = pytensor.function(
+        [batch], vectorize_graph(outputs, {position: batch}), mode=pytensor.Mode("py", None)
+    )
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        arrays = function(positions.to_numpy())
+    posterior = {}
+    for variable, array in zip(variables, arrays, strict=True):
+        name, shape = variable.name, array.shape[array.ndim - variable.ndim :]
+        dims = model.named_vars_to_dims.get(name, [f"{name}_dim"] * variable.ndim)
+        array = np.broadcast_to(array, positions.shape[:2] + shape).copy()
+        posterior[name] = (("chain", "draw", *dims), array)
+    coords = {dim: list(labels) for dim, labels in model.coords.items()}
+    return xr.Dataset(posterior, coords | {dim: positions[dim] for dim in ("chain", "draw")})

@@ -51,7 +51,9 @@ def smooth_hazard(
     priors = smoothing_defaults(crude.overall)
     for key, prior in zip(SMOOTHING, (typical_hazard, trend, roughness), strict=True):
         if prior is not None:
-            priors[key] = checked(f"{key}_{name}", prior, (-np.inf if key == "trend" else 0, np.inf))
+            priors[key] = checked(
+                f"{key}_{name}", prior, (-np.inf if key == "trend" else 0, np.inf)
+            )
     axis = timeline.axis(name)
     pm.modelcontext(None).add_coord(axis.dim, axis.labels())
     rate, _ = Walk(timeline, name).add_to_model(priors, crude)

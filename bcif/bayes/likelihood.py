@@ -9,7 +9,7 @@ import pandas as pd
 import pytensor.tensor as pt
 
 from bcif._numerics import Array
-from bcif.bayes._coreset import coreset, number_rows
+from bcif.bayes._coreset import STRICT, Precision, coreset, number_rows
 from bcif.bayes._crude import Crude, crude_hazard
 from bcif.bayes._people import People, select_people
 from bcif.bayes._rates import Hazard, Parameters, Table
@@ -24,8 +24,6 @@ type By = Hashable | list[Hashable] | None
 type Kept = list[tuple[np.ndarray, np.ndarray]]  # for each term, positions and their weights
 
 _BLOCK = 20_000  # people per step of an exact evaluation
-# The error allowed in a cell's sum: an amount per cell, and one per person.
-_TOLERANCE, _TOLERANCE_WITH_COVARIATES = (1e-8, 2e-9), (1e-3, 2e-9)
 
 
 class Likelihood:
@@ -143,10 +141,15 @@ class Likelihood:
     def _kept(self) -> Kept:
         trials = [self._parameters(rates, None, np, **rest) for rates, rest in self._trial_rates()]
         no_covariates = np.empty((0, len(self._people)))
-        return self._compress(trials, self._pattern, self._pattern, no_covariates)
+        return self._compress(trials, STRICT, self._pattern, self._pattern, no_covariates)
 
     def _compress(
-        self, trials: list[Parameters], pattern: np.ndarray, group: np.ndarray, smooth: np.ndarray
+        self,
+        trials: list[Parameters],
+        precision: Precision,
+        pattern: np.ndarray,
+        group: np.ndarray,
+        smooth: np.ndarray,
     ) -> Kept:
         """Compress within each `group`, and across the `smooth` covariates (columns, people)."""
         kept = []
@@ -166,7 +169,7 @@ class Likelihood:
                     np.array([term.columns[name] for name in term.varies]).reshape(-1, size),
                     smooth[:, term.rows],
                     values,
-                    _TOLERANCE_WITH_COVARIATES if len(smooth) else _TOLERANCE,
+                    precision,
                     time_degree=1 if term.linear else 7,
                     degree=1 if isinstance(term.kernel, Event) else 7,
                 )

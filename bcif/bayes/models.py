@@ -85,18 +85,14 @@ class IllnessDeathModel(Model):
 
     def _association_priors(self, given: dict[str, Prior]) -> dict[str, Prior]:
         return {
-            name: prior_tools.checked(name, given.get(name, prior_tools.frailty_default()), (0, np.inf))
+            name: prior_tools.checked(
+                name, given.get(name, prior_tools.frailty_default()), (0, np.inf)
+            )
             for name in self._association_names()
         }
 
     def _add_association(self) -> dict[str, Any]:
         return {name: self._priors[name].to_pymc(name) for name in self._association_names()}
-
-    def _settings(self) -> dict[str, Any]:
-        knots, frailty = self.duration_knots, self._structure.frailty
-        if knots is None:
-            return {"frailty": frailty}
-        return {"frailty": frailty, "clock": "duration", "duration_knots": knots.tolist()}
 
     def _title(self) -> str:
         clock = "age" if self.duration_knots is None else "duration"
@@ -208,9 +204,6 @@ class CopulaModel(Model):
             elif name.startswith("raw_hazard_"):
                 values[name] = value / 2**halvings
         return values
-
-    def _settings(self) -> dict[str, Any]:
-        return {"family": self._family.name, "tau": self._tau}
 
     def _title(self) -> str:
         tau = "estimated" if self._tau is None else f"fixed at {self._tau:g}"

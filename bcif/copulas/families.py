@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bcif._numerics import Array, exprel, log1mexp, log1prel, ordered
+from bcif._numerics import Array, log1mexp, ordered
 from bcif.copulas.base import Archimedean
 
 _STRONGEST = 0.98  # beyond this, Frank's exponentials leave the floating-point range
@@ -50,17 +50,17 @@ class Clayton(Archimedean):
         return (1 + tau) / (1 - tau)
 
     def generator(self, u: Array, theta: Array, xp: Any = np) -> Array:
-        a = -xp.log(u)
-        return a * exprel((theta - 1) * a, xp)
+        alpha = _off_zero(theta - 1, xp)
+        return xp.expm1(-alpha * xp.log(u)) / alpha
 
     def inverse(self, s: Array, theta: Array, xp: Any = np) -> Array:
-        return xp.exp(-_log1p_over(s, theta - 1, xp))
+        alpha = _off_zero(theta - 1, xp)
+        return xp.exp(-_log1p_over(alpha * s, alpha, xp))
 
     def joint(self, a: Array, b: Array, theta: Array, xp: Any = np) -> Array:
         low, high = ordered(a, b, xp)
-        alpha = theta - 1
-        excess = low * xp.exp(alpha * (low - high)) * exprel(-alpha * low, xp)
-        return high + _log1p_over(excess, alpha, xp)
+        alpha = _off_zero(theta - 1, xp)
+        return high + _log1p_over(-xp.exp(alpha * (low - high)) * xp.expm1(-alpha * low), alpha, xp)
 
     def log_slope(self, a: Array, theta: Array, xp: Any = np) -> Array:
         return (theta - 1) * a
@@ -69,16 +69,21 @@ class Clayton(Archimedean):
         return theta
 
     def conditional(self, given: Array, exponential: Array, theta: float) -> Array:
-        alpha, gain = theta - 1, exponential / theta
+        alpha, gain = _off_zero(theta - 1, np), exponential / theta
         if alpha < 1e-3:
-            return _log1p_over(np.exp(alpha * given) * gain * exprel(alpha * gain), alpha, np)
+            return _log1p_over(np.exp(alpha * given) * np.expm1(alpha * gain), alpha, np)
         return np.logaddexp(0, alpha * (given + gain) + log1mexp(-alpha * gain)) / alpha
 
 
+def _off_zero(x: Array, xp: Any) -> Array:
+    """Step over the 0 / 0 at independence. A shift, unlike a floor, keeps the gradient."""
+    return x + xp.where(xp.abs(x) < 1e-10, np.float64(2e-10), 0.0)
+
+
 def _log1p_over(x: Array, alpha: Array, xp: Any) -> Array:
-    """log(1 + alpha x) / alpha, and infinity past the edge of a negative alpha's support."""
-    inside = alpha * x > -1
-    return xp.where(inside, x * log1prel(xp.where(inside, alpha * x, 0.0), xp), np.inf)
+    """log(1 + x) / alpha, and infinity past the edge of a negative alpha's support."""
+    inside = x > -1
+    return xp.where(inside, xp.log1p(xp.where(inside, x, 0.0)) / alpha, np.inf)
 
 
 class Frank(Archimedean):
@@ -92,40 +97,40 @@ class Frank(Archimedean):
         return tau * _chebyshev(_frank_series(), size, xp) / (1 - size)
 
     def generator(self, u: Array, theta: Array, xp: Any = np) -> Array:
-        scale = exprel(-theta, xp)
-        rest = xp.exp(-theta * u) * (1 - u) * exprel(-theta * (1 - u), xp) / scale
-        near_one = rest < 0.5
-        return xp.where(
-            near_one,
-            -xp.log1p(-xp.where(near_one, rest, 0.0)),
-            -xp.log(u * exprel(-theta * u, xp) / scale),
-        )
+        theta = _off_zero(theta, xp)
+        share, rest = _frank_shares(u, 1 - u, theta, xp)
+        return -_log_one_minus(rest, share, xp)
 
     def inverse(self, s: Array, theta: Array, xp: Any = np) -> Array:
-        first_order = xp.exp(-s) * exprel(-theta, xp)
-        return _frank_level(first_order, xp.exp(-s - theta) - xp.expm1(-s), theta, xp)
+        theta = _off_zero(theta, xp)
+        x = -xp.exp(-s) * xp.expm1(-theta)
+        return -_log_one_minus(x, xp.exp(-s - theta) - xp.expm1(-s), xp) / theta
 
     def joint(self, a: Array, b: Array, theta: Array, xp: Any = np) -> Array:
-        u, v, rest = xp.exp(-a), xp.exp(-b), -xp.expm1(-b)
-        scale = exprel(-theta, xp)
-        from_v = v * exprel(-theta * v, xp) / scale
-        from_rest = rest * exprel(-theta * rest, xp) / scale
-        remainder = xp.exp(-theta * u) * from_v + xp.exp(-theta * v) * from_rest
-        return -xp.log(_frank_level(u * exprel(-theta * u, xp) * from_v, remainder, theta, xp))
+        theta, u = _off_zero(theta, xp), xp.exp(-a)
+        share, rest = _frank_shares(xp.exp(-b), -xp.expm1(-b), theta, xp)
+        x = -xp.expm1(-theta * u) * share
+        return -xp.log(-_log_one_minus(x, xp.exp(-theta * u) * share + rest, xp) / theta)
 
     def log_slope(self, a: Array, theta: Array, xp: Any = np) -> Array:
-        return -xp.log(exprel(theta * xp.exp(-a), xp))
+        x = _off_zero(theta, xp) * xp.exp(-a)
+        return xp.log(x / xp.expm1(x))
 
     def cross_ratio(self, c: Array, theta: Array, xp: Any = np) -> Array:
-        return 1 / exprel(-theta * xp.exp(-c), xp)
+        x = -_off_zero(theta, xp) * xp.exp(-c)
+        return x / xp.expm1(x)
 
 
-def _frank_level(x: Array, remainder: Array, theta: Array, xp: Any) -> Array:
-    """-log(1 - theta x) / theta, given `remainder` = 1 - theta x as a sum of positive terms."""
-    z = -theta * x
-    cancels = z < -0.5
-    direct = xp.log(remainder) / xp.where(cancels, z, -1.0)
-    return x * xp.where(cancels, direct, log1prel(xp.where(cancels, 0.0, z), xp))
+def _frank_shares(u: Array, failed: Array, theta: Array, xp: Any) -> tuple[Array, Array]:
+    """exp(-generator(u)) and one minus it, each without a subtraction; `failed` is 1 - u."""
+    whole = xp.expm1(-theta)
+    return xp.expm1(-theta * u) / whole, xp.exp(-theta * u) * xp.expm1(-theta * failed) / whole
+
+
+def _log_one_minus(x: Array, remainder: Array, xp: Any) -> Array:
+    """log(1 - x), from whichever of x and `remainder` = 1 - x is the more precise."""
+    small = x < 0.5
+    return xp.where(small, xp.log1p(-xp.where(small, x, 0.0)), xp.log(remainder))
 
 
 class Gumbel(Archimedean):

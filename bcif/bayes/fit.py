@@ -1,0 +1,284 @@
+"""A fitted model."""
+
+import os
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bcif._warnings import warn
+from bcif.bayes import _pointwise, summaries
+from bcif.bayes._model import Model, count
+from bcif.bayes._predictions import NET_CAVEAT, NewData, Predictions, default_times
+from bcif.bayes._replicate import Replicator
+from bcif.bayes._structure import Structure, select
+from bcif.data import CompetingRisksData, IllnessDeathData
+from bcif.display.html import card, format_number
+
+if TYPE_CHECKING:
+    from arviz_stats.utils import ELPDData
+    from matplotlib.axes import Axes
+
+MAX_REPLICATED_ROWS = 50_000_000
+LABELS = {
+    "cumulative_incidence": "Cumulative incidence",
+    "survival": "Survival",
+    "death_without_onset": "Death without onset",
+    "net_survival": "Net survival",
+}
+
+
+class Fit(Predictions):
+    """The posterior of a model, from ``model.fit()`` or `bcif.load`.
+
+    The curve methods take `times`, and `newdata`: a data frame, or a dict, of covariates. Without
+    `newdata` the curve is averaged over the covariates of the people in the cohort. They return
+    draws with dimensions (chain, draw, time[, row]), and then any of their own.
+
+    Attributes
+    ----------
+    idata : xarray.DataTree
+        The draws, for ArviZ.
+    """
+
+    def __init__(
+        self, idata: xr.DataTree, structure: Structure, model: Model | None, description: list[str]
+    ) -> None:
+        self.idata, self._structure = idata, structure
+        self._model, self._description = model, description
+
+    @property
+    def model(self) -> Model:
+        """The model that was fitted, with its data."""
+        if self._model is None:
+            raise ValueError(
+                "This needs the cohort, and the fit was saved without its rows. Its curves, "
+                "predictions and summaries still work."
+            )
+        return self._model
+
+    @property
+    def condition(self) -> str:
+        """Whether the curves are for those alive ("alive") or healthy ("history") at the start."""
+        return self._structure.timeline.condition
+
+    @property
+    def start(self) -> float:
+        """The time that defines the population."""
+        return self._structure.timeline.start
+
+    @cached_property
+    def diagnostics(self) -> dict[str, float]:
+        """The largest ``r_hat``, the smallest ``ess_bulk``, and the number of ``divergences``."""
+        return summaries.sampler_report(self.idata)
+
+    @property
+    def problems(self) -> list[str]:
+        """What is wrong with the draws, in plain words; empty if nothing is."""
+        return summaries.sampler_problems(self.diagnostics)
+
+    def summary(self, times: ArrayLike | None = None, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """The association, the coefficients and the cumulative incidence, with diagnostics.
+
+        The columns are mean, sd, the equal-tailed lower and upper, r_hat, ess_bulk and mcse_mean.
+        """
+        posterior = self.idata["posterior"]
+        names = ["tau", "theta", "frailty_variance"]
+        names += [f"beta_{name}" for name in self._structure.covariates.encoders]
+        variables = {name: posterior[name] for name in names if name in posterior}
+        variables["cif"] = posterior["cif"] if times is None else self.cumulative_incidence(times)
+        tables = []
+        for name, draws in variables.items():
+            table = summaries.summarize(draws, ci_prob)
+            labels = [name]
+            for dim in draws.dims[2:]:
+                labels = [
+                    f"{name}[{v:g}]" if dim == "time" else f"{name}[{v}]" for v in table.pop(dim)
+                ]
+            tables.append(table.set_axis(labels))
+        return pd.concat(tables)
+
+    def band(
+        self,
+        times: ArrayLike,
+        newdata: NewData = None,
+        *,
+        ci_prob: float = 0.95,
+        simultaneous: bool = True,
+    ) -> pd.DataFrame:
+        """A credible band of the cumulative incidence. `bcif.credible_band` does any curve."""
+        draws = self.cumulative_incidence(times, newdata)
+        return summaries.credible_band(draws, ci_prob=ci_prob, simultaneous=simultaneous)
+
+    def hazard_ratios(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """The hazard ratio per unit of each covariate: posterior median and equal-tailed interval.
+
+        ``prob_above_1`` is the posterior probability that the covariate raises the hazard.
+        """
+        encoders, tables = self._structure.covariates.encoders, []
+        if not encoders:
+            raise ValueError("This model has no covariates. Give it a formula.")
+        for name, encoder in encoders.items():
+            beta = self._values[f"beta_{name}"]
+            median, lower, upper = np.exp(
+                np.quantile(beta, [0.5, *summaries.tails(ci_prob)], axis=0)
+            )
+            columns = {"hazard": name, "covariate": encoder.columns, "hazard_ratio": median}
+            columns |= {"lower": lower, "upper": upper, "prob_above_1": (beta > 0).mean(axis=0)}
+            tables.append(pd.DataFrame(columns))
+        return pd.concat(tables, ignore_index=True)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        quantity: str = "cumulative_incidence",
+        times: ArrayLike | None = None,
+        newdata: NewData = None,
+        ci_prob: float = 0.95,
+        simultaneous: bool = False,
+        label: str | None = None,
+    ) -> "Axes":
+        """Draw a posterior curve and its band; with `newdata`, one for each row.
+
+        `quantity` is "cumulative_incidence", "survival", "death_without_onset" or "net_survival".
+        """
+        from bcif.display.posterior import plot_bands
+
+        if quantity not in LABELS:
+            raise ValueError(f"quantity must be one of {list(LABELS)}, not {quantity!r}.")
+        draws = getattr(self, quantity)(
+            self._plot_times(quantity) if times is None else times, newdata
+        )
+        names = [label]
+        if newdata is not None:
+            draws = draws.assign_coords(row=np.arange(draws.sizes["row"]))
+            names = _row_names(self._table(newdata), self._structure)
+        table = summaries.credible_band(draws, ci_prob=ci_prob, simultaneous=simultaneous)
+        parts = [table] if newdata is None else [part for _, part in table.groupby("row")]
+        kind = "simultaneous band" if simultaneous else "pointwise interval"
+        state = "alive" if self.condition == "alive" and quantity != "net_survival" else "healthy"
+        note = f"Posterior mean and {100 * ci_prob:g}% {kind}, given {state} at {self.start:.4g}."
+        note += f" {NET_CAVEAT}" if quantity == "net_survival" else ""
+        curves = list(zip(names, parts, strict=True))
+        return plot_bands(curves, ax, self._structure.unit, LABELS[quantity], note)
+
+    def _plot_times(self, quantity: str) -> np.ndarray:
+        grid = self.idata["posterior"]["time"].to_numpy()
+        low = self.start
+        if quantity == "cumulative_incidence" and self.condition == "alive":
+            low = min(low, grid[0])
+        knots = self._structure.timeline.ages.knots
+        return np.union1d(np.linspace(low, grid[-1], 41), knots[(knots > low) & (knots < grid[-1])])
+
+    def plot_hazard_ratios(self, ax: "Axes | None" = None, *, ci_prob: float = 0.95) -> "Axes":
+        """A forest plot of `hazard_ratios`."""
+        from bcif.display.posterior import plot_forest
+
+        return plot_forest(self.hazard_ratios(ci_prob=ci_prob), ax, ci_prob)
+
+    def posterior_predictive(
+        self, cohorts: int = 1, *, random_seed: int | np.random.Generator | None = None
+    ) -> list[IllnessDeathData | CompetingRisksData]:
+        """Simulate the cohort again, each time from another posterior draw.
+
+        Everyone keeps their entry and covariates, and is alive at entry; under "history" they also
+        keep their state at entry. Those who were censored keep that time, and those who died get one
+        from the distribution of follow-up beyond their death, unless the data record it.
+        """
+        model, rng = self.model, np.random.default_rng(random_seed)
+        if count(cohorts, "cohorts") * len(model._people) > MAX_REPLICATED_ROWS:
+            raise ValueError(
+                f"{cohorts:,} cohorts of {len(model._people):,} people exceed the limit of "
+                f"{MAX_REPLICATED_ROWS:,} rows. Ask for fewer at a time."
+            )
+        total = len(self._values["hazard_onset"])
+        chosen = rng.choice(total, cohorts, replace=cohorts > total)
+        replicate = self._replicator()
+        return [replicate.labelled(replicate(select(self._values, k), rng)) for k in chosen]
+
+    def _replicator(self) -> Replicator:
+        return Replicator(self._structure, self.model._people, self.model._patterns.matrix)
+
+    def compute_log_likelihood(self) -> xr.DataTree:
+        """Add each person's log-likelihood to `idata`, for ``az.loo`` and ``az.psense_summary``."""
+        self.idata["log_likelihood"] = _pointwise.log_likelihood(
+            self.model, self.idata, self._values
+        )
+        return self.idata
+
+    def compute_log_prior(self) -> xr.DataTree:
+        """Add the log density of each named prior to `idata`, for ``az.psense_summary``."""
+        self.idata["log_prior"] = _pointwise.log_prior(self.model, self.idata)
+        return self.idata
+
+    def loo(self, *, draws: int | None = None, progressbar: bool = True) -> "ELPDData":
+        """Leave-one-person-out cross-validation by ArviZ's PSIS, a block of people at a time.
+
+        Parameters
+        ----------
+        draws : int, optional
+            Thin the posterior to about this many draws. By default all are used, or 1,000 with more
+            than 10,000 people, where leaving one out barely moves the posterior.
+        """
+        if draws is None and len(self.model._people) > 10_000:
+            draws = 1000
+        draws = None if draws is None else count(draws, "draws")
+        result = _pointwise.loo(self.model, self.idata, draws, progressbar)
+        if result.warning:
+            warn(_pointwise.pareto_message(result))
+        return result
+
+    def save(self, path: str | os.PathLike[str], *, rows: bool = True) -> None:
+        """Write the fit to one netCDF file, which `bcif.load` and plain ArviZ can open.
+
+        The file holds every column of the cohort's rows, unless ``rows=False``.
+        """
+        from bcif.bayes.storage import save
+
+        save(self, path, rows)
+
+    def _lines(self) -> list[str]:
+        sizes, found = self.idata["posterior"].sizes, self.diagnostics
+        return [
+            *self._description[1:],
+            f"NUTS: {sizes['chain']} chains of {sizes['draw']:,} draws; largest R-hat "
+            f"{found['r_hat']:.3f}, smallest bulk ESS {found['ess_bulk']:,.0f}, "
+            f"{found['divergences']} divergences.",
+            *self.problems,
+        ]
+
+    def _headline(self) -> pd.DataFrame:
+        table = self.summary()[["mean", "lower", "upper"]]
+        is_cif = table.index.str.startswith("cif[")
+        table = pd.concat([table[~is_cif], table[is_cif][:: -max(1, is_cif.sum() // 4)][::-1]])
+        return table.rename(columns={"lower": "2.5%", "upper": "97.5%"})
+
+    def __repr__(self) -> str:
+        table = self._headline().to_string(float_format=format_number)
+        return "\n".join([self._description[0], *self._lines(), table])
+
+    def _repr_html_(self) -> str:
+        return card(self._description[0], self._lines(), self._headline())
+
+
+def _row_names(table: pd.DataFrame, structure: Structure) -> list[Any]:
+    if not isinstance(table.index, pd.RangeIndex):
+        return [str(label) for label in table.index]
+    rows = table[structure.covariates.variables].to_dict("records")
+    return [", ".join(f"{name} = {value}" for name, value in row.items()) for row in rows]
+
+
+def finish_fit(model: Model, idata: xr.DataTree, random_seed: Any) -> Fit:
+    """Add the cumulative incidence on the default grid to freshly sampled draws."""
+    fit = Fit(idata, model._structure, model, [model._title(), *model._description()])
+    posterior = idata["posterior"].to_dataset()
+    posterior["cif"] = fit.cumulative_incidence(default_times(model))
+    if isinstance(random_seed, Integral):
+        posterior.attrs["random_seed"] = str(random_seed)
+    idata["posterior"] = xr.DataTree(posterior)
+    return fit
