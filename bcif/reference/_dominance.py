@@ -6,6 +6,8 @@ import numpy as np
 
 from ._counts import Array, rank, sum_before
 
+_DIRECT = 60_000  # up to this many pairs, comparing them all is faster
+
 
 def just_above(values: Array) -> Array:
     """The next float, so that `x < just_above(v)` means `x <= v`."""
@@ -14,12 +16,12 @@ def just_above(values: Array) -> Array:
 
 def sum_below(x: Array, y: Array, weights: Array, below_x: Array, below_y: Array) -> Array:
     """For each query, the total weight of the points with x < below_x and y < below_y."""
+    if len(x) * len(below_x) <= _DIRECT:
+        return ((x < below_x[:, None]) & (y < below_y[:, None])) @ weights
     order = np.argsort(x)
     y, weights, levels = y[order], weights[order], np.unique(y)
     stop = rank(x[order], below_x, strict=True)
     totals = sum_before(weights)[stop]
-    if not len(levels):
-        return totals
     asked = np.flatnonzero(below_y <= levels[-1])  # for the rest, y rules nobody out
     values, limit = rank(levels, y, strict=True), rank(levels, below_y[asked], strict=True)
     left, right, found = np.zeros(len(asked), np.intp), stop[asked], np.zeros(len(asked))

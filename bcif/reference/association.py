@@ -22,6 +22,8 @@ from .survival import selected_for_health
 
 type Caps = tuple[float, float]
 
+_VARIANCES = ("jackknife", "published")
+
 
 class Association(Tabled):
     """The result of `clayton_association`.
@@ -32,7 +34,7 @@ class Association(Tabled):
         The cross-ratio: how many times as high the hazard of death is after onset at some time as
         without onset by then. 1 is independence. Most copula libraries use ``theta - 1``.
     se : float
-        Its standard error, computed when first asked for.
+        Its standard error as published, computed when first asked for.
     tau : float
         Kendall's tau, ``(theta - 1) / (theta + 1)``.
     caps : tuple of float
@@ -77,12 +79,21 @@ class Association(Tabled):
         pairs = self._pairs
         return _standard_error(pairs.influence, pairs.scores**2 @ pairs.squares)
 
-    def interval(self, ci_prob: float = 0.95, *, transform: str = "log") -> tuple[float, float]:
-        """Limits for `theta`, on the ``"log"`` scale or, as in the paper, ``"linear"``."""
+    def interval(
+        self, ci_prob: float = 0.95, *, transform: str = "log", variance: str = "jackknife"
+    ) -> tuple[float, float]:
+        """Confidence limits for `theta`.
+
+        The paper's are ``transform="linear", variance="published"``, which uses `se`. With a few
+        hundred people or fewer they are too narrow; the jackknife's variance is a little larger.
+        """
+        check_choice(variance, "variance", _VARIANCES)
         check_choice(transform, "transform", ("log", "linear"))
-        margin = normal_quantile(check_ci_prob(ci_prob)) * self.se
+        critical = normal_quantile(check_ci_prob(ci_prob))
         if not self._interior:
             return np.nan, np.nan
+        error = self.se if variance == "published" else float(np.linalg.norm(self._pairs.influence))
+        margin = critical * error
         if transform == "linear":
             return max(self.theta - margin, 0.0), self.theta + margin
         factor = float(np.exp(margin / self.theta))
@@ -200,11 +211,14 @@ def clayton_test(
     start: float | None = None,
     caps: Caps | None = None,
     by: str | None = None,
+    variance: str = "jackknife",
 ) -> Any:
     """Test that the cross-ratio is constant, by comparing its weighted and unweighted estimates.
 
     The weights favour late events, so the test finds a cross-ratio that rises or falls with time.
-    It says nothing of onsets that death forestalled. Arguments as in `clayton_association`.
+    It says nothing of onsets that death forestalled. `variance="published"` gives the paper's
+    statistic, which rejects too often in small cohorts.
+    The other arguments are those of `clayton_association`.
 
     Returns
     -------
@@ -212,10 +226,11 @@ def clayton_test(
         `statistic` is the absolute difference over its standard error; `table` has both estimates.
     """
     check_data(data, "clayton_test", IllnessDeathData)
-    return evaluate(partial(_test, caps=check_caps(caps)), data, start, by)
+    check_choice(variance, "variance", _VARIANCES)
+    return evaluate(partial(_test, caps=check_caps(caps), variance=variance), data, start, by)
 
 
-def _test(sample: Sample, caps: Caps | None) -> TestResult:
+def _test(sample: Sample, caps: Caps | None, variance: str) -> TestResult:
     both = [interior_association(sample, c, "The test needs more events.") for c in ((0, 0), caps)]
     plain, weighted = (result._pairs for result in both)
     influence = weighted.influence - plain.influence
@@ -229,7 +244,8 @@ def _test(sample: Sample, caps: Caps | None) -> TestResult:
         - 2 * (weighted.scores * plain.scores) @ weighted.totals
         + plain.scores**2 @ plain.totals
     )
-    statistic = abs(weighted.theta - plain.theta) / _standard_error(influence, pair_squares)
+    error = _standard_error(influence, pair_squares if variance == "published" else 0.0)
+    statistic = abs(weighted.theta - plain.theta) / error
     return TestResult(
         "Test of the Clayton model",
         "the cross-ratio of onset and death is constant.",

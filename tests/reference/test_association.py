@@ -27,10 +27,10 @@ def test_check_values(worked):
         assert_allclose(result.tau, (result.theta - 1) / (result.theta + 1))
 
 
-@given(st.integers(0, 10_000), st.integers(0, 40))
+@given(st.integers(0, 10_000), st.sampled_from([0, 1, 40, 400]))
 def test_dominance_sums(seed, n):
     rng = np.random.default_rng(seed)
-    (x, y, w), (qx, qy) = rng.integers(0, 9, (3, n)) / 1, rng.integers(-1, 11, (2, 30)) / 1
+    (x, y, w), (qx, qy) = rng.integers(0, 33, (3, n)) / 1, rng.integers(-1, 35, (2, 300)) / 1
     assert_allclose(sum_below(x, y, w, qx, qy), ((x < qx[:, None]) & (y < qy[:, None])) @ w)
 
 
@@ -58,8 +58,15 @@ def test_the_test_equals_the_sum_over_triples(kind):
     plain, weighted = naive.pairs(data, (0, 0)), naive.pairs(data, (8, 10))
     variance = naive.triple_variance(naive.scores(*plain) - naive.scores(*weighted))
     statistic = abs(naive.theta(*plain) - naive.theta(*weighted)) / np.sqrt(variance)
-    result = bcif.clayton_test(data, caps=(8, 10))
+    result = bcif.clayton_test(data, caps=(8, 10), variance="published")
     assert_allclose((result.statistic, result.pvalue), (statistic, 2 * stats.norm.sf(statistic)))
+
+    def difference(w):
+        return naive.theta(*plain, w) - naive.theta(*weighted, w)
+
+    error = np.linalg.norm(naive.derivatives(difference, len(data)))
+    default = bcif.clayton_test(data, caps=(8, 10))
+    assert_allclose(default.statistic, abs(difference(None)) / error, rtol=1e-6)
 
 
 @pytest.mark.parametrize("start", [None, 0.4])
@@ -83,7 +90,9 @@ def test_intervals_follow_the_level_and_groups_equal_subsets():
     assert (result.theta, result.se) == (alone.theta, alone.se)
     wide, narrow = result.interval(), result.interval(ci_prob=0.5)
     assert 0 < wide[0] < narrow[0] < result.theta < narrow[1] < wide[1]
-    assert_allclose(np.ptp(result.interval(transform="linear")), 2 * 1.959964 * result.se)
+    paper = result.interval(transform="linear", variance="published")
+    assert_allclose(np.ptp(paper), 2 * 1.959964 * result.se)
+    assert np.ptp(paper) < np.ptp(result.interval(transform="linear"))
     assert len(groups.summary()) == 6 and "AML low risk" in groups._repr_html_()
     assert "pvalue" in repr(bcif.clayton_test(data, by="group"))
 
