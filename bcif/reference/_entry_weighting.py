@@ -78,7 +78,7 @@ class EntryWeighting:
 
     @cached_property
     def _replicates(self) -> Array:
-        """Exponential weights (Rubin 1981): unlike resampling, they never empty a risk set."""
+        """Exponential weights: unlike resampling, they never empty a risk set."""
         rng = np.random.default_rng(self.seed)
         return np.array(
             [self.values(rng.standard_exponential(len(self.entry))) for _ in range(self.draws)]

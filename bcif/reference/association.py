@@ -121,7 +121,7 @@ def _no_pairs(data: IllnessDeathData) -> ValueError:
     )
 
 
-def _standard_error(influence: Array, pair_squares: float) -> float:
+def _standard_error(influence: Array, pair_squares: Array | float) -> float:
     """The paper's sum over triples: every person's total squared, less each pair's own square."""
     jackknife = float(influence @ influence)
     variance = jackknife - 2 * pair_squares

@@ -63,12 +63,18 @@ class Bounds:
         )
 
     def plot(self, ax: Axes | None = None, *, ci_prob: float | None = 0.95) -> Axes:
-        """Draw both bounds, each with its pointwise intervals (none if `ci_prob` is None)."""
-        curves = {"upper bound": self.upper, "lower bound": self.lower}
-        if isinstance(self.lower, CurveGroups):
-            curves = {f"{k}, {side}": c[k] for k in self.lower for side, c in curves.items()}
-        ax = CurveGroups(curves, "Peterson's bounds").plot(ax, ci_prob=ci_prob)
-        ax.set_ylabel("Net survival")
+        """Draw the bounds, the lower dashed, with pointwise intervals unless `ci_prob` is None."""
+        from bcif.display.style import COLORS, axes
+
+        ax, grouped = axes(ax), isinstance(self.lower, CurveGroups)
+        uppers, lowers = (c if grouped else {"": c} for c in (self.upper, self.lower))
+        for number, (group, upper) in enumerate(uppers.items()):
+            style = {"ci_prob": ci_prob, "color": COLORS[number % len(COLORS)]}
+            prefix = f"{group}, " if grouped else ""
+            upper.plot(ax, label=f"{prefix}upper bound", linestyle="-", **style)
+            lowers[group].plot(ax, label=f"{prefix}lower bound", linestyle="--", **style)
+        ax.set(ylabel="Net survival", ylim=(0, 1.02))
+        ax.legend(frameon=False, fontsize="small", loc="lower left", ncols=min(len(uppers), 2))
         return ax
 
     def _glance(self) -> tuple[str, str, pd.DataFrame]:
@@ -95,7 +101,7 @@ def peterson_bounds(
     start: float | None = None,
     by: str | None = None,
 ) -> Bounds:
-    """The range of net survival that first events allow, whatever the copula (Peterson 1976).
+    """The range of net survival that first events allow, whatever the copula.
 
     The lower bound is event-free survival: everyone removed by another cause was about to have
     this one. The upper is one minus the cumulative incidence: none of them ever would have.

@@ -171,7 +171,7 @@ def copula_graphic(
     start: float | None = None,
     by: str | None = None,
 ) -> Curves:
-    """Net survival from first events alone, under an assumed copula (Rivest and Wells 2001).
+    """Net survival from first events alone, under an assumed copula.
 
     First events say nothing of the copula, so try several values of `tau`. At 0 this is the
     Kaplan-Meier curve that treats the other causes as censoring.

@@ -23,7 +23,7 @@ def quasi_independence_test(
     start: float | None = None,
     by: str | None = None,
 ) -> Any:
-    """Test that, among those at risk, the hazard does not depend on the time of entry (Tsai 1990).
+    """Test that, among those at risk, the hazard does not depend on the time of entry.
 
     Each person who has an event is compared with everyone who is then at risk and does not.
     The conditional Kendall's tau is the share of those pairs in which the survivor entered later,

@@ -17,7 +17,7 @@ from ._sample import Curves, Sample, estimate
 from ._weights import Observation, by_weighting
 from .competing_risks import choose_cause, counted_influence
 from .curve import Curve
-from .prevalent import population
+from .prevalent import illness_span, population
 from .survival import selected_for_health
 from .truncation import refuse_gaps
 from .weighting import check_censoring_time, empirical, refuse_late_entry
@@ -145,6 +145,7 @@ def _all_cases(sample: Sample, draws: int, random_seed: Any) -> Curve:
         risk=table.risk,
         variance=weighting.variance,
         covariance=weighting.covariance,
+        lag=partial(illness_span, data),
         complete=table.exhausted,
         retrospective=True,
     )

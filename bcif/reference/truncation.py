@@ -38,7 +38,7 @@ class _Entrants:
         self.table = sample.table(failed)
         self.weights = entry_weights(self.table)
         self.times, self.own = np.unique(data.entry, return_inverse=True)
-        if self.censored:  # Wang (1991); without censoring it is Lynden-Bell's
+        if self.censored:  # without censoring this equals Lynden-Bell's
             totals = np.cumsum(np.bincount(self.own, self.weights))
             self.distribution = totals / totals[-1]
         else:
@@ -78,9 +78,9 @@ def entry_distribution(
 ) -> Curves:
     """The distribution of entry times, counting the people whose event came before their entry.
 
-    Without censoring this is Lynden-Bell's product-limit estimator. With censoring it is Wang's
-    (1991) form of it, which weights each entrant by one over survival to entry, and assumes that
-    nobody is censored before entering.
+    Without censoring this is Lynden-Bell's product-limit estimator. With censoring it is the
+    form that weights each entrant by one over survival to entry, which assumes that nobody is
+    censored before entering.
 
     Parameters
     ----------
@@ -107,6 +107,7 @@ def _entry_distribution(sample: Sample) -> Curve:
         people.distribution,
         risk=people.table.risk,
         influence=people.influence,
+        lag=partial(float, "inf"),  # everyone's entry is seen, however few had entered before
         complete=True,
     )
 

@@ -43,7 +43,7 @@ def _curve(
     mass: Array,
     *,
     influence: Any = None,
-    ends: tuple[Array, ...],
+    ends: tuple[Array, Mask] | tuple[()],
     complete: bool,
 ) -> Curve:
     """The curve that jumps by `mass` at each event marked, with Chen's variance if it applies."""

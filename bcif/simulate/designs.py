@@ -243,7 +243,7 @@ class CompetingRisksDesign(Design):
         cause = 1 + rng.choice(len(self.latencies), n, p=list(self.probabilities.values()))
         time = np.empty(n)
         for code, latency in enumerate(self.latencies.values(), 1):
-            time[cause == code] = draw(latency, np.count_nonzero(cause == code), rng)
+            time[cause == code] = draw(latency, int(np.sum(cause == code)), rng)
         return {"time": time, "cause": cause}, time
 
     def sample(self, n: int, *, random_seed: Seed = None) -> CompetingRisksData:
