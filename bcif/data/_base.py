@@ -174,17 +174,17 @@ class Data:
         entry, time = self.entry, self.time
         first, last = format_number(entry.min()), format_number(entry.max())
         entered = f"Entry at {first}" if first == last else f"Entry from {first} to {last}"
-        notes = [
+        return [
             f"{entered if self.has_entry else 'Everyone is followed from 0'}; last exit at "
             f"{format_number(time.max())} {self.unit}; "
             f"{format_number((time - entry).sum())} person-{self.unit}."
         ]
-        if self._dropped is not None:
-            notes.append(f"{count(len(self._dropped), 'invalid row')} dropped: see .dropped.")
-        return notes
 
     def _title(self) -> str:
-        return f"{type(self).__name__}: {count(len(self), 'person', 'people')}"
+        title = f"{type(self).__name__}: {count(len(self), 'person', 'people')}"
+        if self._dropped is None:
+            return title
+        return f"{title} ({count(len(self._dropped), 'invalid row')} dropped)"
 
     def __repr__(self) -> str:
         table = self._counts().to_string(float_format=format_number)

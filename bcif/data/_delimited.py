@@ -12,6 +12,7 @@ from itertools import islice
 from pathlib import Path
 
 import pandas as pd
+from pyarrow import csv as arrow_csv
 
 from ._columns import check_size
 from ._grid import SEARCHED_ROWS, find_header, tidy
@@ -48,11 +49,38 @@ def read_delimited(
     header = find_header(_head(text, delimiter)) if skip_rows is None else skip_rows
     rows = _rows(text, delimiter, header)
     names = next(rows, [])
+    if (grid := _plain_grid(text, delimiter, header, len(names))) is not None:
+        check_size(len(grid))
+        return tidy(grid, names, decimal, delimiter)
     chunks, total = [], 0
     while names and (chunk := list(islice(rows, _CHUNK_CELLS // len(names) + 1))):
         check_size(total := total + len(chunk))
         chunks.append(pd.DataFrame(chunk, dtype="str"))
     return tidy(pd.concat(chunks), names, decimal, delimiter) if chunks else pd.DataFrame()
+
+
+def _plain_grid(text: str, delimiter: str, header: int, width: int) -> pd.DataFrame | None:
+    """The rows of a file with nothing to mend, many times faster than `_rows`; else None."""
+    *above, body = text.split("\n", header + 1)
+    if len(above) <= header or any(line.count('"') % 2 for line in above):
+        return None
+    if delimiter == " " or not delimiter.isascii() or not width:
+        return None
+    columns = [str(position) for position in range(width)]
+    try:
+        grid = arrow_csv.read_csv(
+            io.BytesIO(body.encode()),
+            arrow_csv.ReadOptions(column_names=columns, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=delimiter, quote_char=False),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(columns, "string")),
+        ).to_pandas()
+    except ValueError:
+        return None
+    if '"' not in body:
+        return grid
+    if not all(cells.str.fullmatch('"[^"]*"|[^"]*').all() for _, cells in grid.items()):
+        return None
+    return grid.apply(lambda cells: cells.str.strip('"'))
 
 
 def _read_bytes(file: Path) -> bytes:

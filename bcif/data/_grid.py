@@ -85,7 +85,7 @@ def _convert(text: pd.Series, mark: str, as_text: pd.Series) -> pd.Series:
         # Keep the stray cells for the data checks to name, and what the file proved of the rest.
         marked = text.str.contains("[.,]") & values.notna()
         return as_text.mask(marked, values[marked].astype("str"))
-    if text.str.fullmatch(r"\d{16,}").any():
+    if values.max() >= 1e15 and text.str.fullmatch(r"\d{16,}").any():
         return as_text  # identifiers too long for a float
     whole = values.notna().all() and (values.abs() < 2**53).all() and (values % 1 == 0).all()
     return values.astype(np.int64) if whole else values

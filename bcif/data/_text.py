@@ -1,5 +1,7 @@
 """Numbers, flags and missing values as people type them."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -38,9 +40,14 @@ def holds_numbers(text: pd.Series) -> bool:
 
 def decimal_marks(text: pd.Series) -> set[str]:
     """The decimal marks that these cells prove. '1,234' and '1.234' prove neither."""
-    point, comma = text.str.fullmatch(_number(".")), text.str.fullmatch(_number(","))
-    proofs = {".": point & ~comma, ",": comma & ~point}
-    return {mark for mark, proof in proofs.items() if proof.any()}
+    if not text.str.contains(",", regex=False).any() and _proves(text.head(200), ".", ","):
+        return {"."}
+    return {mark for mark, other in (".,", ",.") if _proves(text, mark, other)}
+
+
+def _proves(text: pd.Series, mark: str, other: str) -> bool:
+    marked = text[text.str.contains("[.,]")]
+    return (marked.str.fullmatch(_number(mark)) & ~marked.str.fullmatch(_number(other))).any()
 
 
 def two_readings(text: pd.Series, mark: str) -> pd.Series:
@@ -50,9 +57,14 @@ def two_readings(text: pd.Series, mark: str) -> pd.Series:
 
 def to_numbers(text: pd.Series, decimal: str) -> np.ndarray:
     """Cleaned text as floats, NaN where a cell is not a number."""
+    if decimal == ".":
+        with suppress(pa.ArrowInvalid):  # most columns need no mending
+            return _cast(text)
     text = text.str.replace("\u2212", "-")
     text = text.where(text.str.fullmatch(_number(decimal)))
     text = text.str.replace(f"{_GROUPING}|[{'.' if decimal == ',' else ','}]", "", regex=True)
-    # Arrow rounds correctly; pandas' own parser can be off in the last digit.
-    numbers = pa.array(text.str.replace(",", ".")).cast("float64")
-    return numbers.to_numpy(zero_copy_only=False)
+    return _cast(text.str.replace(",", "."))
+
+
+def _cast(text: pd.Series) -> np.ndarray:
+    return pa.array(text).cast("float64").to_numpy(zero_copy_only=False)

@@ -45,7 +45,7 @@ def main():
                 "read 500,000 rows",
                 lambda: bcif.read_table(path),
                 "pandas.read_csv",
-                lambda: pd.read_csv(path, float_precision="round_trip"),
+                lambda: pd.read_csv(path),
             ),
             (
                 "a study of 1,000 replicates",
