@@ -108,8 +108,10 @@ def panels(ax: Any, count: int) -> list[Axes]:
 
 
 def name_panel(ax: Axes, name: str) -> None:
-    """Title one of several panels, and move its caption to the whole figure."""
+    """Title one of several panels. They share one caption and one legend."""
     ax.figure.suptitle(ax.get_title(loc="left"), fontsize="small", color=MUTED)
+    if ax is not ax.figure.axes[0] and (legend := ax.get_legend()):
+        legend.remove()
     ax.set_title(_wrap(name, 40), loc="left", fontsize="medium", color="black")
 
 
@@ -163,7 +165,7 @@ def _thin(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.unique(np.concatenate([[0, len(table) - 1], moved]))]
 
 
-def _corner(lines: Mapping[Any, pd.DataFrame]) -> str:
+def _corner(lines: Mapping[Any, pd.DataFrame]) -> Any:
     """The corner that a monotone curve leaves free. Matplotlib's own search is slow."""
     estimate = next(iter(lines.values()))["estimate"]
     return "lower left" if estimate.iloc[0] > estimate.iloc[-1] else "upper left"

@@ -1,24 +1,14 @@
-"""Differences, ratios and a test of equality between the curves of independent groups."""
+"""Differences and ratios between the curves of independent groups."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
-from bcif._warnings import warn
-
-from ._arguments import check_number
 from ._counts import Array, ratio
 from ._tables import common_end
 from .curve import Curve
-from .results import TestResult
-
-GRID = 40  # times at which the test compares the curves
-FEW_JUMPS = 5
 
 
 def contrast(one: Curve, other: Curve, label: Hashable, reference: Hashable, kind: str) -> Curve:
@@ -76,72 +66,10 @@ def _variance(pair: tuple[Curve, ...], jumps: Array, slopes: Array) -> Array:
 
 def _covariance(pair: tuple[Curve, ...], jumps: Array, slopes: Array, times: Array) -> Array:
     slopes = slopes[:, np.searchsorted(jumps, times)]
-    parts = [_covariance_at(c, times) * np.outer(s, s) for c, s in zip(pair, slopes, strict=True)]
+    parts = [covariance_at(c, times) * np.outer(s, s) for c, s in zip(pair, slopes, strict=True)]
     return parts[0] + parts[1]
 
 
-def _covariance_at(curve: Curve, times: Array) -> Array:
+def covariance_at(curve: Curve, times: Array) -> Array:
     steps, back = np.unique(curve._locate(times)[0], return_inverse=True)
     return curve._covariance(steps)[np.ix_(back, back)]
-
-
-def equality_test(
-    groups: Mapping[Any, Curve], by: Any, start: float | None, stop: float | None
-) -> TestResult:
-    """A Wald test that the groups' weighted mean heights are equal.
-
-    The weight is the harmonic sum of the numbers at risk, so a time counts only as much as its
-    thinnest group. Equal curves have equal means under any weight, so its noise is harmless.
-    """
-    curves = list(groups.values())
-    if len(curves) < 2:
-        raise ValueError(f"A test needs two or more groups, and {by} has one.")
-    first, last = max(c._risk.entries[0] for c in curves), min(c.end for c in curves)
-    first = first if start is None else max(first, check_number(start, "start"))
-    last = last if stop is None else min(last, check_number(stop, "stop"))
-    grid = first + (last - first) * (np.arange(GRID) + 0.5) / GRID
-    counts = np.array([curve._risk(grid) for curve in curves], dtype=float)
-    weights = (counts > 0).all(axis=0) / (1 / np.maximum(counts, 1)).sum(axis=0)
-    if last <= first or not weights.any():
-        raise ValueError(
-            f"There is no stretch of time from {first:g} to {last:g} at which every group of {by} "
-            "has people at risk. Widen start and stop, or merge or leave out groups."
-        )
-    weights /= weights.sum()
-    means = np.array([curve.at(grid) @ weights for curve in curves])
-    variances = np.array([weights @ _covariance_at(curve, grid) @ weights for curve in curves])
-    table = pd.DataFrame({"group": pd.Series(list(groups)), "mean": means})
-    table["se"] = np.sqrt(np.maximum(variances, 0))
-    sparse = [k for k, c in groups.items() if np.searchsorted(c.times, last, "right") < FEW_JUMPS]
-    if sparse:
-        warn(
-            f"The curve of {by} = {', '.join(map(str, sparse))} has fewer than {FEW_JUMPS} jumps "
-            f"by {last:g}, so the p-value is rough. Consider merging groups."
-        )
-    sizes = np.array([len(curve._sample.rows) for curve in curves], dtype=float)
-    statistic = _wald(means, variances, sizes, curves[0]._kind)
-    df = len(curves) - 1
-    return TestResult(
-        f"Equality of {len(curves)} curves by {by}",
-        f"every group has the same {curves[0].estimand.quantity} from {first:g} to {last:g}.",
-        statistic,
-        float(special.chdtrc(df, statistic)),
-        table,
-        df,
-    )
-
-
-def _wald(means: Array, variances: Array, sizes: Array, kind: str) -> float:
-    """Cochran's Q, on a scale where a group with few events does not look more precise for it."""
-    if kind == "probability":
-        means = np.clip(means, 0, 1)
-        heights, variances = np.arcsin(np.sqrt(means)), ratio(variances, 4 * means * (1 - means))
-    else:
-        heights, variances = np.sqrt(means), ratio(variances, 4 * means)
-    known = variances > 1e-20
-    if not known.any():
-        variances = 1 / (4 * sizes)
-    else:  # a group without events is as precise as the others would be at its size
-        variances = np.where(known, variances, np.mean((variances * sizes)[known]) / sizes)
-    centre = np.average(heights, weights=1 / variances)
-    return float(np.sum((heights - centre) ** 2 / variances))

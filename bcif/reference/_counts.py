@@ -136,7 +136,7 @@ class RiskTable:
         per_event = slope / self.at_risk[:, None]
         return self.spread(per_event, -per_event * self.hazard[:, None])
 
-    def incidence_influence(self, rows: Index, marks: Array) -> Array:
+    def incidence_influence(self, rows: Index, marks: Array | Mask) -> Array:
         """Influence values of the sum of mark * S(V-) / R(V) over `rows`, who all had events.
 
         `marks` is (rows, columns). Aalen-Johansen, Gorfine and Peng-Fine are all such sums.

@@ -147,7 +147,6 @@ class Pooled:
         lookup[:, 0] = running[deaths] + level[deaths] * after
         lookup[:, 1] = slope[deaths] * after
         lookup[deaths > 0, 2] = per_death[deaths[deaths > 0] - 1]
-        lookup = lookup.reshape(-1, len(times))
         exit, entry = table.last.astype(np.int32), self._deaths_by_entry.astype(np.int32)
         for time in times:
             exit += table.exit >= time
@@ -156,8 +155,10 @@ class Pooled:
         columns[:, :3], columns[:, 3:] = 3 * exit[:, None], 3 * entry[:, None]
         columns += np.array([0, 1, 2, 0, 1], dtype=np.int32)
         starts = np.arange(0, columns.size + 1, 5, dtype=np.int32)
-        picks = sparse.csr_array((self._shares, columns.ravel(), starts), (len(exit), len(lookup)))
-        out = picks @ lookup
+        picks = sparse.csr_array(
+            (self._shares, columns.ravel(), starts), (len(exit), 3 * len(deaths))
+        )
+        out = picks @ lookup.reshape(-1, len(times))
         if table.risk.closed:  # people are also at risk of the deaths at their entry time
             out += running[self._deaths_by_entry] - running[table.first]
         return out

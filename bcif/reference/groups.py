@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bcif.display.html import card, format_number
 
-from . import _contrasts, _tables
+from . import _contrasts, _equality, _tables
 from ._arguments import check_times
 from .curve import Curve
 from .estimand import Estimand
@@ -134,11 +134,12 @@ class CurveGroups(Labelled[Curve]):
     def test(self, start: float | None = None, stop: float | None = None) -> TestResult:
         """Test that all the groups have the same curve. It is valid under delayed entry.
 
-        It compares the groups' weighted mean heights from `start` to `stop`, by default wherever
-        all have people at risk. Curves that cross can have equal means: for those, look at
-        ``difference(...).band()``.
+        It compares how far the curves move between `start` and `stop` (by default, wherever all
+        the groups are followed), with each time weighted by the numbers at risk, as in Gehan's
+        test. Curves that cross can have equal scores; for those use ``difference(...).band()``.
+        The statistic is chi-square in large samples, and the p-value has Welch's correction.
         """
-        return _contrasts.equality_test(self, self._name, start, stop)
+        return _equality.equality_test(self, self._name, start, stop)
 
     def plot(
         self,

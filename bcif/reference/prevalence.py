@@ -41,7 +41,8 @@ def prevalence_test(
     data
         A cohort with delayed entry that people already ill could enter.
     start
-        By default the earliest entry.
+        By default the first entry at which the healthy at risk reach a tenth of their peak, since
+        Aalen-Johansen's errors are unreliable from a thinner start.
     times
         Where to compare the curves; by default at six quantiles of the incident onsets.
     random_seed
@@ -61,6 +62,7 @@ def prevalence_test(
             "and here there are none, so there is nothing to compare. Check entry, recruited and "
             "start."
         )
+    start = _settled_start(data) if start is None else start
     with collected() as messages:
         incident = aalen_johansen(data, start=start)
         pooled = pooled_incidence(data, monotone=False, start=start, given="healthy")
@@ -93,6 +95,14 @@ def prevalence_test(
         float((1 + np.sum(peaks >= statistic)) / (1 + DRAWS)),
         table,
     )
+
+
+def _settled_start(data: IllnessDeathData) -> float:
+    healthy = data.first_event()
+    entries, exits = np.sort(healthy.entry), np.sort(healthy.time)
+    size = np.arange(1, len(entries) + 1) - np.searchsorted(exits, entries, side="right")
+    start = entries[np.argmax(size >= size.max() / 10)]
+    return float(start if start < data.entry.max() else data.entry.min())
 
 
 def _default_times(incident: Curve) -> Array:

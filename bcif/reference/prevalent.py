@@ -292,7 +292,7 @@ def _weighted_cases(table: RiskTable, onset_time: Array, main_term: bool = False
     parts = {"times": times, "values": values}
     if main_term:
         squares, people = np.cumsum(mass**2)[ends], len(onset_time)
-        parts["variance"] = partial(_main_term_variance, squares, values, people)  # type: ignore[assignment]
+        parts["variance"] = partial(_main_term_variance, squares, values, people)
     return parts | {"influence": partial(counted_influence, table, rows, onset)}
 
 

@@ -68,7 +68,11 @@ def test_on_proportions_the_test_is_the_arcsine_test():
     result = bcif.aalen_johansen(two_arms([10, 30, 20], 100), by="arm").test(2, 9)
     angles = np.arcsin(np.sqrt([0.1, 0.3, 0.2]))
     statistic = 400 * np.sum((angles - angles.mean()) ** 2)
-    assert_allclose([result.statistic, result.pvalue], [statistic, stats.chi2.sf(statistic, 2)])
+    shares = np.array([0.1, 0.3, 0.2])
+    dfs = 100 * shares * (1 - shares) / (shares**3 + (1 - shares) ** 3)
+    noise = np.sum((2 / 3) ** 2 / dfs)
+    pvalue = stats.f.sf(statistic / 2 / (1 + noise / 4), 2, 8 / (3 * noise))
+    assert_allclose([result.statistic, result.pvalue], [statistic, pvalue])
     assert "on 2 df" in repr(result) and "on 2 df" in result._repr_html_()
 
 
@@ -76,6 +80,15 @@ def test_a_group_without_events_is_not_taken_as_certain():
     with pytest.warns(bcif.BcifWarning, match="arm = 0 has fewer than 5 jumps"):
         result = bcif.aalen_johansen(two_arms([0, 5], 20), by="arm").test(2, 9)
     assert_allclose(result.statistic, 40 * np.arcsin(0.5) ** 2)
+
+
+def test_a_curve_cut_short_by_its_first_entrant_is_not_tested():
+    frame = tied_frame(1, 100)
+    frame.loc[100] = [0, 0.5, 1, True, "a"]
+    with pytest.warns(bcif.BcifWarning):
+        groups = bcif.aalen_johansen(illness_death(frame), by="group")
+    with pytest.raises(ValueError, match="group = a empties.*later start"):
+        groups.test()
 
 
 def test_what_cannot_be_compared():

@@ -54,8 +54,14 @@ def grouped_cohort(groups, rng):
 
 def group_pvalues(groups, rng):
     data = grouped_cohort(groups, rng)
-    estimators = (bcif.aalen_johansen, bcif.pooled_incidence)
-    return [estimator(data, by="group").test().pvalue for estimator in estimators]
+    pvalues = []
+    for estimator in (bcif.aalen_johansen, bcif.pooled_incidence):
+        curves = estimator(data, by="group")
+        try:
+            pvalues.append(curves.test().pvalue)
+        except ValueError:  # a group's first entrant had an event while alone
+            pvalues.append(np.nan)
+    return pvalues
 
 
 def prevalence_pvalue(name, n, lost, rng):
@@ -72,21 +78,22 @@ def prevalence_pvalue(name, n, lost, rng):
 
 
 def rejections(pvalues, *arguments, replicates):
-    """The share of p-values below 0.05, in %."""
+    """The % of p-values that are below 0.05, and the number of cohorts that had none."""
     rng = np.random.default_rng(SEED)
     with collected():  # some cohorts start thin; they count like the rest
         found = [pvalues(*arguments, rng) for _ in range(replicates)]
-    return 100 * np.mean(np.less(found, 0.05), axis=0)
+    refused = np.isnan(found).sum(axis=0)
+    return (100 * np.less(found, 0.05).sum(axis=0) / (replicates - refused)).round(1), refused
 
 
 def main(replicates=1000):
     rows = [
-        [name, *rejections(group_pvalues, groups, replicates=replicates).round(1)]
+        [name, *map("{} ({})".format, *rejections(group_pvalues, groups, replicates=replicates))]
         for name, groups in COMPARISONS.items()
     ]
-    groups = pd.DataFrame(rows, columns=["groups", "Aalen-Johansen", "pooled"])
+    groups = pd.DataFrame(rows, columns=["groups", "Aalen-Johansen (refused)", "pooled (refused)"])
     rows = [
-        [*cohort, rejections(prevalence_pvalue, *cohort, replicates=replicates).round(1)]
+        [*cohort, rejections(prevalence_pvalue, *cohort, replicates=replicates)[0]]
         for cohort in COHORTS
     ]
     prevalence = pd.DataFrame(rows, columns=["scenario", "n", "unrecorded", "rejected"])
