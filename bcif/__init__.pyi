@@ -1,4 +1,5 @@
 from . import bayes as bayes
+from . import checks as checks
 from . import copulas as copulas
 from . import datasets as datasets
 from . import reference as reference

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -105,13 +105,16 @@ class Model:
     def _association_names(self) -> list[str]:
         raise NotImplementedError
 
-    def _add_association(self) -> dict[str, Any]:
+    def _add_association(self, reusable: bool, initial: dict[str, Any]) -> dict[str, Any]:
         raise NotImplementedError
 
     def _title(self) -> str:
         raise NotImplementedError
 
     def _fixed(self) -> dict[str, float]:
+        return {}
+
+    def _stand_ins(self) -> dict[str, Prior]:
         return {}
 
     def _resolve_priors(self, priors: Mapping[str, Prior] | None) -> tuple[dict, set[str]]:
@@ -256,7 +259,7 @@ class Model:
         named = {covariates.dim(name): e.columns for name, e in covariates.encoders.items()}
         return self._likelihood.coords | named
 
-    def _build(self, kept: Kept) -> tuple[pm.Model, dict[str, Any]]:
+    def _build(self, kept: Kept, reusable: bool = False) -> tuple[pm.Model, dict[str, Any]]:
         structure, covariates = self._structure, self._structure.covariates
         total, rows = self._total(kept)
         rates, log_ratios, initial = {}, {}, {}
@@ -272,13 +275,10 @@ class Model:
                     columns = pt.stack([design[c] for c in covariates.encoders[name].columns])
                     log_ratios[name] = pt.sum(beta[:, None] * columns, axis=0)
                 rates[name] = self._add_hazard(name, offset, initial)
-            association = self._add_association()
+            association = self._add_association(reusable, initial)
             parameters = self._likelihood._parameters(rates, log_ratios, pt, **association)
             pm.Potential("likelihood", total(parameters))
-        return model, initial | self._starting_values(initial)
-
-    def _starting_values(self, initial: dict[str, Any]) -> dict[str, Any]:
-        return {}
+        return model, initial
 
     def _add_beta(self, name: str, initial: dict[str, Any]) -> tuple[Array, Array]:
         """The log hazard ratios, and the log hazard ratio of the average person."""
@@ -327,7 +327,7 @@ class Model:
         structure = self._structure
         constants = {
             name: prior_tools.to_json(prior)
-            for name, prior in self._priors.items()
+            for name, prior in (self._priors | self._stand_ins()).items()
             if name in self._given or not name.startswith(("typical_hazard", "beta"))
         }
         sizes = [
@@ -336,7 +336,7 @@ class Model:
         ]
         covariates = structure.covariates
         layout = [(covariates.dim(name), covariates.positions(name)) for name in structure.hazards]
-        return structure.family, json.dumps([constants, sizes, layout, list(self._priors)])
+        return structure.family, json.dumps([constants, sizes, layout, sorted(self._given)])
 
     def prior_predictive(
         self, times: Any = None, *, draws: int = 500, random_seed: int | None = None
@@ -382,6 +382,8 @@ class Model:
         """Sample the posterior by NUTS, and warn if the draws cannot be trusted.
 
         The compiled model is kept, so a later fit of the same form, to any cohort, starts at once.
+        After a few divergences it samples once more with smaller steps, unless you set
+        ``target_accept`` yourself.
 
         Parameters
         ----------
@@ -399,26 +401,25 @@ class Model:
         if "var_names" in to_pm_sample:
             raise ValueError("A fit needs all its variables. For var_names, sample model.build().")
         seed = int(np.random.default_rng(random_seed).integers(2**31))
-        for attempt in range(3):
-            model, initial = self._build(self._kept)
-            idata = _sampler.sample(
-                model,
-                self._key(),
-                initial,
-                draws=draws,
-                chains=chains,
-                seed=seed,
-                progressbar=progressbar,
-                options=dict(to_pm_sample),
-            )
-            if attempt == 2 or self._compression_holds(idata["posterior"].to_dataset(), attempt):
+        run = partial(self._sample, draws=draws, chains=chains, seed=seed, progressbar=progressbar)
+        idata = run(to_pm_sample)
+        for attempt in range(2):
+            if self._compression_holds(idata["posterior"].to_dataset(), attempt):
                 break
+            idata = run(to_pm_sample)
+        chosen = {"target_accept", "step"} & {*to_pm_sample, *to_pm_sample.get("nuts", {})}
+        if not chosen and 0 < idata["sample_stats"]["diverging"].mean() < 0.02:
+            idata = run(to_pm_sample | {"target_accept": _sampler.CAREFUL})
         fit = finish_fit(self, idata, random_seed)
         for name in wanted:
             getattr(fit, f"compute_{name}")()
         for problem in fit.problems:
             warn(problem)
         return fit
+
+    def _sample(self, options: dict[str, Any], **settings: Any) -> xr.DataTree:
+        model, initial = self._build(self._kept, reusable=_sampler.is_direct(options))
+        return _sampler.sample(model, self._key(), initial, options=dict(options), **settings)
 
     def _compression_holds(self, posterior: xr.Dataset, attempt: int) -> bool:
         """Compare with the per-person sum at posterior draws. If it is off, keep more rows."""

@@ -6,16 +6,15 @@ import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
 from arviz_stats.utils import ELPDData, ELPDDataLOO
-from rich.console import Console
-from rich.progress import track
-from scipy.special import logsumexp
 
+from bcif._parallel import _progress as progress
 from bcif.bayes._model import Model, flatten
+from bcif.bayes._psis import leave_one_out
 from bcif.bayes._structure import Values, batches
 from bcif.bayes.likelihood import Block
 
 MAX_VALUES = 250_000_000  # 2 GB
-_BLOCK_VALUES = 2_000_000
+_BLOCK_VALUES = 1_000_000
 
 
 def _blocks(model: Model, values: Values) -> Iterator[tuple[slice, np.ndarray]]:
@@ -72,16 +71,13 @@ def loo(model: Model, idata: xr.DataTree, draws: int | None, progressbar: bool) 
         hazard = values["hazard_onset"][:, model._walks["onset"].active]
         ess = array_stats.ess(np.log(hazard).T.reshape(hazard.shape[1], chains, -1), method="mean")
         efficiency = float(ess.mean() / total)
-    elpd, pareto_k, fitted = np.empty((3, len(people)))
+    results = np.empty((3, len(people)))
     count = -(-len(people) // max(1, _BLOCK_VALUES // total))
-    blocks = _blocks(model, values)
-    if progressbar and count > 20:
-        blocks = track(blocks, "LOO", count, console=Console(stderr=True), transient=True)
-    for part, block in blocks:
-        block = np.ascontiguousarray(block.T)
-        weights, pareto_k[part] = array_stats.psislw(block, r_eff=efficiency, axis=-1)
-        elpd[part] = logsumexp(weights + block, axis=-1)
-        fitted[part] = logsumexp(block, axis=-1) - np.log(total)
+    with progress("Cross-validating", len(people), progressbar and count > 20) as advance:
+        for part, block in _blocks(model, values):
+            results[:, part] = leave_one_out(np.ascontiguousarray(block.T), efficiency)
+            advance(block.shape[1])
+    elpd, fitted, pareto_k = results
     good_k, coords = min(1 - 1 / np.log10(total), 0.7), {"person": people.rows}
     return ELPDDataLOO(
         elpd=elpd.sum(),

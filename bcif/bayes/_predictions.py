@@ -19,7 +19,6 @@ from bcif.bayes._structure import Structure, Values
 
 type NewData = pd.DataFrame | Mapping[str, Any] | None
 
-MAX_TIMES = 2_000
 MAX_VALUES = 200_000_000  # 1.6 GB
 NET_CAVEAT = (
     "Net survival describes a world without death. It rests on an assumption about onset after "
@@ -37,12 +36,7 @@ _QUANTITIES = (
 
 
 class Predictions:
-    """The curves of a fit.
-
-    Each method takes `times`, and `newdata`: a data frame, or a dict, of covariates. Without
-    `newdata` the curve is averaged over the covariates of the people in the cohort. Each returns
-    draws with dimensions (chain, draw, time[, row]), and then any of its own.
-    """
+    """The curves of a fit."""
 
     idata: xr.DataTree
     _structure: Structure
@@ -62,15 +56,6 @@ class Predictions:
                 "newdata, or read the stored average in fit.idata.posterior['cif']."
             )
         return representative_rows(self._structure, self._model._patterns, self._values)
-
-    def _times(self, times: ArrayLike) -> np.ndarray:
-        times, structure = check_times(times), self._structure
-        if times.max() > structure.last_exit * (1 + 1e-9):
-            warn(
-                f"Follow-up ends at {structure.last_exit:g} {structure.unit}. Beyond it, up to "
-                f"{times.max():g}, the curve assumes that the last interval's hazards go on."
-            )
-        return times
 
     def _table(self, newdata: NewData) -> pd.DataFrame:
         if isinstance(newdata, Mapping | pd.Series):
@@ -106,19 +91,13 @@ class Predictions:
                 f"{MAX_VALUES:,} in all. Ask for fewer times or rows at once."
             )
         if newdata is None:
-            values = self._averaged(curve, self._values)
+            values = structure.average(curve, self._values, *self._cohort_rows)
         else:
             values = np.stack([structure.evaluate(curve, self._values, row) for row in rows], 2)
         return xr.DataArray(values.reshape(shape), coords, list(coords), name=name)
 
-    def _averaged(self, curve: Callable[[Parameters], np.ndarray], values: Values) -> np.ndarray:
-        total: Any = 0.0
-        for row, weight in zip(*self._cohort_rows, strict=True):
-            total = total + weight * self._structure.evaluate(curve, values, row)
-        return total
-
     def _curve(self, name: str, times: ArrayLike, newdata: NewData) -> xr.DataArray:
-        times = self._times(times)
+        times = self._structure.checked_times(times)
         return self._draws(name, getattr(process(self._structure, times), name), times, newdata)
 
     def cumulative_incidence(self, times: ArrayLike, newdata: NewData = None) -> xr.DataArray:
@@ -143,7 +122,7 @@ class Predictions:
 
     def state_probabilities(self, times: ArrayLike, newdata: NewData = None) -> xr.DataArray:
         """The chance of being healthy, ill or dead at each time, along the dimension `state`."""
-        times = self._times(times)
+        times = self._structure.checked_times(times)
         states = process(self._structure, times).states
         return self._draws("state_probabilities", states, times, newdata, state=STATES)
 
@@ -153,7 +132,7 @@ class Predictions:
         They are marginal hazards in a copula model, and those at a frailty of 1 in a frailty model.
         On the duration clock, death after onset reads `times` as the time since onset.
         """
-        times, structure = self._times(times), self._structure
+        times, structure = self._structure.checked_times(times), self._structure
         where = {name: structure.timeline.axis(name).interval(times) for name in structure.hazards}
 
         def rates(parameters: Parameters) -> np.ndarray:
@@ -163,7 +142,7 @@ class Predictions:
 
     def restricted_mean(self, times: ArrayLike, newdata: NewData = None) -> xr.DataArray:
         """The mean time spent in each `state` between the start and each time."""
-        times, timeline = self._times(times), self._structure.timeline
+        times, timeline = self._structure.checked_times(times), self._structure.timeline
         start = timeline.start
         ends = np.maximum(times, start)
         grid = np.r_[np.linspace(start, ends.max(), 33), timeline.ages.knots, ends]
@@ -227,7 +206,7 @@ class Predictions:
             At each time, the chances of being ``healthy``, ``ill`` and ``dead``, and the
             ``cumulative_incidence`` of onset by then, which is 1 for someone already ill.
         """
-        times, structure = self._times(times), self._structure
+        times, structure = self._structure.checked_times(times), self._structure
         timeline = structure.timeline
         if not isinstance(now, Real) or not timeline.start <= now <= times.min():
             raise ValueError(
@@ -259,18 +238,6 @@ class Predictions:
         if draws.isnull().any():
             warn(f"In some draws nobody can be in that state at {now:g}. Those draws are NaN.")
         return draws.to_dataset("quantity")
-
-
-def check_times(times: Any) -> np.ndarray:
-    try:
-        values = np.atleast_1d(np.array(times, dtype=float))
-    except (TypeError, ValueError):
-        values = np.array([np.nan])
-    if values.ndim != 1 or not values.size or not ((values >= 0) & (values < np.inf)).all():
-        raise ValueError(f"times must be one or more finite numbers, 0 or later, not {times!r}.")
-    if len(values) > MAX_TIMES:
-        raise ValueError(f"times has {len(values):,} values; {MAX_TIMES:,} is the limit for a fit.")
-    return values
 
 
 def default_times(model: Model, count: int = 20) -> np.ndarray:

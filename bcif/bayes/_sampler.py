@@ -20,8 +20,8 @@ from pytensor.graph.traversal import graph_inputs
 
 from bcif.bayes._shared import PREFIX
 
-TUNE = 600
-TARGET_ACCEPT = 0.9
+TUNE = 500
+TARGET_ACCEPT, CAREFUL = 0.85, 0.98
 # The low-rank metric learns how the hazards and the association move together.
 _LOW_RANK = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 3.0}
 _KEEP = 32
@@ -52,7 +52,7 @@ def sample(
     if options.get("nuts_sampler") in (None, "nutpie") and "adaptation" not in nuts:
         nuts = _LOW_RANK | nuts
     common = {"draws": draws, "chains": chains}
-    if set(options) - {"tune", "cores"} or options["tune"] < 1:
+    if not is_direct(options):
         options = {"initvals": initial, "compute_convergence_checks": False} | options
         options |= {} if "step" in options else {"nuts": nuts}
         idata = pm.sample(
@@ -83,8 +83,13 @@ def sample(
     with building:
         posterior = _posterior(model, point, trace["posterior"]["position"])
     posterior.attrs = trace["sample_stats"].attrs | {"tuning_steps": options["tune"]}
+    posterior.attrs["target_accept"] = nuts["target_accept"]
     stats = trace["sample_stats"].to_dataset()
     return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats})
+
+
+def is_direct(options: dict[str, Any]) -> bool:
+    return set(options) <= {"tune", "cores", "nuts", "target_accept"} and options.get("tune") != 0
 
 
 def _refuse_interrupted(variable: xr.DataArray, draws: int) -> None:

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from bcif._warnings import warn
 from bcif.bayes._covariates import Covariates
 from bcif.bayes._rates import Hazard, Parameters
 from bcif.bayes._timeline import DEATH, DEATH_AFTER_ONSET, ONSET, Timeline
@@ -12,6 +14,7 @@ from bcif.copulas import Archimedean
 
 type Values = Mapping[str, np.ndarray]  # posterior variable name -> draws on the first axis
 
+MAX_TIMES = 2_000
 _BATCH = 128  # draws per step: small enough for the arrays to stay in the processor's cache
 
 
@@ -70,6 +73,39 @@ class Structure:
         with np.errstate(under="ignore"):
             parts = [curve(self.parameters(batch)) for batch in batches(values, _BATCH)]
         return np.concatenate(parts)
+
+    def average(
+        self,
+        curve: Callable[[Parameters], np.ndarray],
+        values: Values,
+        rows: np.ndarray,
+        weights: np.ndarray,
+    ) -> np.ndarray:
+        total = weights[0] * self.evaluate(curve, values, rows[0])
+        for row, weight in zip(rows[1:], weights[1:], strict=True):
+            total += weight * self.evaluate(curve, values, row)
+        return total
+
+    def checked_times(self, times: Any) -> np.ndarray:
+        times = check_times(times)
+        if times.max() > self.last_exit * (1 + 1e-9):
+            warn(
+                f"Follow-up ends at {self.last_exit:g} {self.unit}. Beyond it, up to "
+                f"{times.max():g}, the curve assumes that the last interval's hazards go on."
+            )
+        return times
+
+
+def check_times(times: Any) -> np.ndarray:
+    try:
+        values = np.atleast_1d(np.array(times, dtype=float))
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if values.ndim != 1 or not values.size or not ((values >= 0) & (values < np.inf)).all():
+        raise ValueError(f"times must be one or more finite numbers, 0 or later, not {times!r}.")
+    if len(values) > MAX_TIMES:
+        raise ValueError(f"times has {len(values):,} values; {MAX_TIMES:,} is the limit for a fit.")
+    return values
 
 
 def select(values: Values, draws: int | slice | np.ndarray) -> Values:

@@ -130,6 +130,17 @@ class Wedge(Kernel):
         )
 
 
+class Margin(Kernel):
+    """log P(alive at `time`), in a model whose hazard of death is the marginal one."""
+
+    def tables(self, columns: Table) -> dict[str, Table]:
+        rows = place("time", self.timeline.ages, columns["time"])
+        return {"rows": rows | {"pattern": columns["pattern"]}}
+
+    def values(self, parameters: Parameters, tables: dict[str, Table]) -> Array:
+        return -parameters.hazards[DEATH].cumulative(tables["rows"], "time")
+
+
 @dataclass(frozen=True, eq=False)
 class Term:
     """`sign` times a kernel, summed over the people at the ascending positions `rows`."""
@@ -196,7 +207,7 @@ def copula_terms(people: People, timeline: Timeline, family: Archimedean) -> lis
     ]
     late = entry > people.start
     if people.condition == "alive":
-        return [*terms, _term(wedge, -1, late, "time", True, onset=0.0, time=entry, ill=0, died=0)]
+        return [*terms, _term(Margin(timeline), -1, late, "time", True, time=entry)]
     prevalent = people.prevalent
     return [
         *terms,

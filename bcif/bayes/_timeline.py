@@ -106,7 +106,7 @@ def make_timeline(
         if duration_knots is None:
             duration_knots = 4 if len(lasted) < 200 else 8
         if isinstance(duration_knots, Integral):
-            cuts = _blend(lasted, 0.0, _count(duration_knots, "duration_knots"))
+            cuts = blend(lasted, 0.0, _count(duration_knots, "duration_knots"))
         else:
             cuts = _given(duration_knots, "duration_knots")
         durations = Axis(_read_only(cuts), "duration_interval")
@@ -126,18 +126,18 @@ def _age_knots(people: People, knots: Knots) -> np.ndarray:
     else:
         total = _count(knots, "knots")
     if start == 0:
-        return _blend(events, 0.0, total)
+        return blend(events, 0.0, total)
     early, late = events[events < start], events[events > start]
     before, origin = 1, early.min(initial=start)
     if early.size:
         span = (start - origin) / (events.max(initial=start) - origin)
         before = int(np.clip(round(total * (span + len(early) / len(events)) / 2), 1, total - 1))
     return np.union1d(
-        np.r_[_blend(early, origin, before, start), _blend(late, start, total - before)], fixed
+        np.r_[blend(early, origin, before, start), blend(late, start, total - before)], fixed
     )
 
 
-def _blend(events: np.ndarray, low: float, count: int, high: float | None = None) -> np.ndarray:
+def blend(events: np.ndarray, low: float, count: int, high: float | None = None) -> np.ndarray:
     """Cut points halfway between the events' quantiles and equal widths.
 
     Quantiles alone leave one long interval where events are rare, such as youth.

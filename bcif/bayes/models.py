@@ -91,7 +91,7 @@ class IllnessDeathModel(Model):
             for name in self._association_names()
         }
 
-    def _add_association(self) -> dict[str, Any]:
+    def _add_association(self, reusable: bool, initial: dict[str, Any]) -> dict[str, Any]:
         return {name: self._priors[name].to_pymc(name) for name in self._association_names()}
 
     def _title(self) -> str:
@@ -173,23 +173,30 @@ class CopulaModel(Model):
         prior = given.get("tau", prior_tools.tau_default(self._family))
         return {"tau": prior_tools.checked_tau(prior, self._family)}
 
-    def _add_association(self) -> dict[str, Any]:
-        if self._tau is None:
-            tau = self._priors["tau"].to_pymc("tau")
+    def _add_association(self, reusable: bool, initial: dict[str, Any]) -> dict[str, Any]:
+        prior, fixed = (self._priors | self._stand_ins()).get("tau"), self._tau
+        if prior is None or (fixed is not None and not reusable):
+            tau = pm.Deterministic("tau", pt.as_tensor(np.float64(fixed)))
         else:
-            tau = pm.Deterministic("tau", share_arrays("tau", {"tau": self._tau})["tau"])
+            name = "raw_tau" if reusable else "tau"
+            tau = prior.to_pymc(name)
+            initial[name] = float(np.clip(0.25, *prior.ppf([0.05, 0.95])))
+            if reusable:
+                shared = share_arrays("tau", {"free": fixed is None, "value": fixed or 0.0})
+                tau = pm.Deterministic("tau", shared["free"] * tau + shared["value"])
+        first = initial[name] if fixed is None else fixed
+        if first < 0:
+            self._start_inside_support(first, initial)
         return {"theta": pm.Deterministic("theta", self._family.theta(tau, pt))}
 
-    def _starting_values(self, initial: dict[str, Any]) -> dict[str, Any]:
-        """Start inside the support, which negative association can leave small."""
-        if self._tau is None:
-            prior = self._priors["tau"]
-            tau = float(np.clip(0.25, *prior.ppf([0.05, 0.95])))
-            values: dict[str, Any] = {"tau": tau}
-        else:
-            tau, values = self._tau, {}
-        if tau >= 0:
-            return values
+    def _stand_ins(self) -> dict[str, Prior]:
+        """With tau fixed, an unused one is still sampled, so that one compilation serves both."""
+        low, high = self._family.tau_range
+        unused = self._tau is not None and low < high
+        return {"tau": prior_tools.tau_default(self._family)} if unused else {}
+
+    def _start_inside_support(self, tau: float, initial: dict[str, Any]) -> None:
+        """Negative association can rule out long healthy lives unless the hazards are low."""
         crude = {f"hazard_{name}": crude.rate for name, crude in self._crude.items()}
         crude |= {f"beta_{n}": self._crude[n].beta for n in self._structure.covariates.encoders}
         for name in self._crude:
@@ -200,10 +207,9 @@ class CopulaModel(Model):
                 break
         for name, value in initial.items():
             if name.startswith("raw_line_"):
-                values[name] = value - np.log(2) * halvings * (np.arange(len(value)) == 0)
+                initial[name] = value - np.log(2) * halvings * (np.arange(len(value)) == 0)
             elif name.startswith("raw_hazard_"):
-                values[name] = value / 2**halvings
-        return values
+                initial[name] = value / 2**halvings
 
     def _title(self) -> str:
         tau = "estimated" if self._tau is None else f"fixed at {self._tau:g}"

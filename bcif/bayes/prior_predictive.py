@@ -8,8 +8,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bcif.bayes._model import Model
-from bcif.bayes._predictions import check_times, default_times
+from bcif.bayes._predictions import default_times
 from bcif.bayes._process import process
+from bcif.bayes._structure import check_times
 from bcif.bayes.summaries import credible_band
 from bcif.display.html import card, format_number
 

@@ -64,13 +64,13 @@ class Archimedean(ABC):
         c = self.joint(a, b, theta, xp)
         outside = xp.isinf(c)
         c = xp.maximum(xp.where(outside, 1.0, c), _FLOOR)
-        at_c = self.log_slope(c, theta, xp)
-        value = (
-            -c
-            + xp.where(in_a, self.log_slope(a, theta, xp) - at_c, 0.0)
-            + xp.where(in_b, self.log_slope(b, theta, xp) - at_c, 0.0)
-            + xp.where(in_a * in_b, xp.log(self.cross_ratio(c, theta, xp)), 0.0)
-        )
+        value, at_c = -c, self.log_slope(c, theta, xp)
+        # NumPy skips a term that nobody has; PyTensor cannot know.
+        for flag, margin in ((in_a, a), (in_b, b)):
+            if xp is not np or np.any(flag):
+                value = value + xp.where(flag, self.log_slope(margin, theta, xp) - at_c, 0.0)
+        if xp is not np or np.any(in_a * in_b):
+            value = value + xp.where(in_a * in_b, xp.log(self.cross_ratio(c, theta, xp)), 0.0)
         return xp.where(outside, -np.inf, value)
 
     def conditional(self, given: Array, exponential: Array, theta: float) -> Array:

@@ -1,0 +1,86 @@
+"""The result of comparing a fit with the closed-form estimators."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bcif.display.html import card, format_number
+from bcif.reference import TestResult
+
+EVERYONE = "everyone"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Agreement:
+    """The result of `bcif.compare_to_reference`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By quantity and time: the posterior mean, lower and upper; r_hat, ess_bulk and mcse_mean; the
+        estimator, with reference, reference_lower and reference_upper; and z, the model's gap from
+        the reference in standard deviations of that estimator's error.
+    pvalue : float
+        The posterior predictive p-value of all the quantities together.
+    pvalues : Series
+        One for each quantity.
+    verdict : list of str
+        What was found, in plain words, with any trouble in the sampler first.
+    prevalence : TestResult or None
+        Whether prevalent and incident cases agree: a check of the data, not of the model.
+    idata : xarray.DataTree
+        The model's curves (posterior), the replicated estimates (posterior_predictive) and the
+        observed ones (observed_data).
+    """
+
+    table: pd.DataFrame
+    pvalue: float
+    pvalues: pd.Series
+    verdict: list[str]
+    prevalence: TestResult | None
+    idata: xr.DataTree
+    _title: str
+    _curves: pd.DataFrame
+    _unit: str
+    _ci_prob: float
+
+    def plot(self, ax: Any = None, *, quantity: str | None = None, group: str = EVERYONE) -> Any:
+        """Overlay each curve on its reference, with their difference below.
+
+        Parameters
+        ----------
+        ax : Axes, or an array of them, optional
+            One Axes gets the overlay of one quantity, by default the cumulative incidence.
+            Otherwise give two rows, with a column for each quantity.
+        quantity : str, optional
+            Only this quantity, named as in `table`.
+        group : str
+            With ``by=``, a label from the table's group column.
+
+        Returns
+        -------
+        Axes, or an array of them
+        """
+        from bcif.display.checks import plot_agreement
+
+        curves = self._curves
+        for column, wanted in (("group", group), ("quantity", quantity)):
+            if wanted is not None:
+                if wanted not in (known := curves[column].unique().tolist()):
+                    raise ValueError(f"{column} must be one of {known}, not {wanted!r}.")
+                curves = curves[curves[column] == wanted]
+        pvalues = self.pvalues if self.pvalues.index.nlevels == 1 else self.pvalues[group]
+        return plot_agreement(curves, pvalues.to_dict(), ax, self._unit, self._ci_prob)
+
+    def _shown(self) -> pd.DataFrame:
+        hidden = ["estimator", "r_hat", "ess_bulk", "mcse_mean"]
+        return self.table[self.table["quantity"].isin(["cif", "theta"])].drop(columns=hidden)
+
+    def __repr__(self) -> str:
+        table = self._shown().to_string(index=False, float_format=format_number, na_rep="")
+        return "\n".join([self._title, *self.verdict, table])
+
+    def _repr_html_(self) -> str:
+        return card(self._title, self.verdict, self._shown())
