@@ -29,6 +29,14 @@ class EntryWeighting:
         self.lengths, self.own_length = lengths[distinct], (np.cumsum(distinct) - 1)[own]
         self.draws, self.seed = draws, np.random.default_rng(random_seed).integers(2**63)
 
+    @property
+    def steps(self) -> int:
+        """Roughly the steps of the compiled loops in one estimate."""
+        if not self.censored.any():
+            return 0
+        at_risk = np.sum(self.last_entry - self.own_entry, dtype=np.int64)
+        return int(at_risk) + len(self.entries) * len(self.times)
+
     def values(self, weights: Array | None = None) -> Array:
         """The estimate at each onset time."""
         weights = np.ones(len(self.entry)) if weights is None else weights

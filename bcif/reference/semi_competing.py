@@ -23,6 +23,7 @@ from .truncation import refuse_gaps
 from .weighting import check_censoring_time, empirical, refuse_late_entry
 
 UNSEEN = 0.2  # the share of the incidence that (4.3) may miss without a warning
+STEPS_A_MINUTE = 15e9  # of the loops in (4.9), on one core
 
 
 def yang(
@@ -126,6 +127,12 @@ def _all_cases(sample: Sample, draws: int, random_seed: Any) -> Curve:
     refuse_gaps(Observation(RiskTable(data.entry, data.time, data.death, not data.has_entry)).gaps)
     table = sample.table(data.death)
     weighting = EntryWeighting(data, draws, random_seed)
+    if (minutes := weighting.steps * draws / STEPS_A_MINUTE) > 2:
+        warn(
+            f"With {len(weighting.entries):,} distinct entry times, the bootstrap of Yang's (4.9) "
+            f"will take roughly {minutes:,.0f} minutes when the curve is first printed or asked "
+            "for errors. Pass fewer draws, or use pooled_incidence."
+        )
     values = weighting.values()
     if np.ptp(data.entry) > 0 and not data.death.all() and len(values):
         middle = len(values) // 2

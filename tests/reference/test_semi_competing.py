@@ -104,3 +104,10 @@ def test_refusals(worked):
     ]:
         with pytest.raises(ValueError, match=message):
             bcif.yang(data, **options)
+
+
+def test_a_long_bootstrap_is_announced_and_not_started():
+    data = simulate.yang_design(36).sample(1000, random_seed=1)
+    with pytest.warns(bcif.BcifWarning) as caught:
+        bcif.yang(data, start=0.1, draws=10**6)
+    assert any("minutes" in str(warning.message) for warning in caught)

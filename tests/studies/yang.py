@@ -25,16 +25,17 @@ def share_enrolled(design):
 
 
 def estimates(data, table, times):
-    """The weighting estimator and its rival, or NaN if (4.9) refuses an empty risk set."""
+    """The weighting estimator (NaN if it refuses an empty risk set) and its rival."""
     with collected():  # thin risk sets and the bias of (4.9) are what is being measured
         try:
             weighting = bcif.yang(data, equation="4.5" if table <= 20 else "4.9", start=0)
+            values = weighting.at(times)
         except ValueError as error:
             if "risk set empties" not in str(error):
                 raise
-            return np.full((2, len(times)), np.nan)
+            values = np.full(len(times), np.nan)
         other = (bcif.aalen_johansen if table <= 20 else bcif.peng_fine)(data, start=0)
-    return np.array([weighting.at(times), other.at(times)])
+    return np.array([values, other.at(times)])
 
 
 def run_table(table, replicates):
@@ -42,23 +43,16 @@ def run_table(table, replicates):
     times = [brentq(lambda t, p=p: design.cumulative_incidence(t) - p, 0, 9) for p in LEVELS]
     sizes = rng.binomial(1000, share_enrolled(design), replicates)
     found = np.array([estimates(design.sample(n, random_seed=rng), table, times) for n in sizes])
-    errors = found[~np.isnan(found).any(axis=(1, 2))] - LEVELS
-    spread = errors.std(axis=0, ddof=1)
-    return pd.concat(
-        pd.DataFrame(
-            {
-                "table": table,
-                "level": LEVELS,
-                "estimator": name,
-                "failed": replicates - len(errors),
-                "bias": errors[:, k].mean(axis=0),
-                "sd": spread[k],
-                # From the fourth moment: under late entry the errors are far from normal.
-                "sd_error": np.square(errors - errors.mean(0))[:, k].std(0) / (2 * spread[k]),
-            }
-        )
-        for k, name in enumerate(["weighting", "other"])
-    )
+    parts = []
+    for name, errors in zip(["weighting", "other"], (found - LEVELS).swapaxes(0, 1), strict=True):
+        errors = errors[~np.isnan(errors).any(axis=1)]
+        bias, spread = errors.mean(axis=0), errors.std(axis=0, ddof=1)
+        # From the fourth moment: under late entry the errors are far from normal.
+        sd_error = np.square(errors - bias).std(axis=0) / (2 * spread)
+        keys = {"table": table, "level": LEVELS, "estimator": name}
+        measures = {"bias": bias, "sd": spread, "sd_error": sd_error}
+        parts.append(pd.DataFrame(keys | {"failed": replicates - len(errors)} | measures))
+    return pd.concat(parts)
 
 
 def run(replicates=1000, tables=range(1, 41)):
@@ -75,8 +69,7 @@ def run(replicates=1000, tables=range(1, 41)):
     )
 
 
-def main():
-    result = run()
+def report(result):
     save("yang", result)
     rows = []
     for (block, name), part in result.groupby(
@@ -106,4 +99,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    report(run())
