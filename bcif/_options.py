@@ -27,7 +27,6 @@ _PHRASES = {
     "cause must be": "--of must be",
     "ci_prob must": "--ci-prob must",
     " They are kept in .dropped.": "",
-    ": see .dropped.": ".",
     ", or leave them out with .subset()": "",
     "CompetingRisksData.": "--cause.",
 }

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from html import escape
 
+import numpy as np
 import pandas as pd
 
 _MAX_ROWS = 60
@@ -11,6 +12,23 @@ _MAX_ROWS = 60
 def format_number(value: float) -> str:
     """Four significant digits, without an exponent for large counts and times."""
     return f"{value:,.0f}" if abs(value) >= 9999.5 else f"{value:.4g}"
+
+
+def aligned(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its floats as text, to the same decimal places down each column."""
+    table = table.copy()
+    for position in np.flatnonzero([dtype.kind == "f" for dtype in table.dtypes]):
+        values = table.iloc[:, position].to_numpy(dtype=float, na_value=np.nan)
+        sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+        places = 0
+        if sizes.size:
+            # Four digits of the largest value, and two of the typical one.
+            top, middle = np.floor(np.log10([sizes.max(), np.median(sizes)]))
+            places = int(np.clip(max(3 - top, 1 - middle), 0, 10))
+            exact = (p for p in range(places) if (sizes.round(p) == sizes).all())
+            places = next(exact, places)
+        table.isetitem(position, ["NaN" if np.isnan(v) else f"{v:z.{places}f}" for v in values])
+    return table
 
 
 def table_html(table: pd.DataFrame, max_rows: int | None = _MAX_ROWS) -> str:

@@ -1,19 +1,24 @@
 """Tables as plain text and as CSV."""
 
 import os
+import textwrap
 
 import pandas as pd
 
 from bcif._files import atomic_path
 
-from .html import format_number
+from .html import aligned
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def table_text(table: pd.DataFrame) -> str:
     """Every row, rounded for reading."""
-    return table.to_string(index=False, float_format=format_number)
+    return aligned(table).to_string(index=False)
+
+
+def wrap(paragraph: str, bullet: str = "") -> str:
+    return textwrap.fill(paragraph, 100, initial_indent=bullet, subsequent_indent=" " * len(bullet))
 
 
 def _as_text(cell: object) -> object:

@@ -1,0 +1,77 @@
+"""`bcif demo`: heart failure in the nafld cohort, through both layers."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bcif import datasets
+from bcif._analysis import Analysis
+from bcif._files import atomic_path
+from bcif._report import check_sampling, check_writable, compose
+from bcif.display.style import tidy
+from bcif.display.text import table_text, wrap
+
+TITLE = "Heart failure in the nafld cohort"
+AGES = np.arange(40.0, 91, 10)
+
+
+def demo(folder: Path, draws: int, random_seed: int, progressbar: bool) -> None:
+    check_sampling(draws, random_seed)
+    folder.mkdir(parents=True, exist_ok=True)
+    check_writable(folder / "report.html")
+    cohort = datasets.nafld()
+    print(f"{TITLE}, by age\n\n{cohort}\n", flush=True)
+    analysis = Analysis(
+        cohort,
+        by="male",
+        start=None,
+        times=AGES,
+        models=True,
+        draws=draws,
+        ci_prob=0.95,
+        random_seed=random_seed,
+        executor=None,
+        progressbar=progressbar,
+    )
+    sections = analysis.run()
+    page = compose(TITLE, sections)
+    page.save(folder / "report.html")
+    if missing := [text for section in sections for text in section.texts("missing")]:
+        raise ValueError(f"{missing[0]} See {folder / 'report.html'}.")
+
+    for name, comparison in analysis.comparisons.items():
+        table = comparison.table.query("quantity == 'cif'")
+        print(f"\n{name}: cumulative incidence, with 95% intervals")
+        print(f"Reference: {table['estimator'].iloc[0]}")
+        table = table.drop(columns=["quantity", "estimator"])
+        short = {"time": "age", "reference_lower": "ref_lower", "reference_upper": "ref_upper"}
+        print(table_text(table.rename(columns=short)))
+        print(*map(wrap, comparison.verdict), sep="\n")
+    print("\nIn brief", *(wrap(finding, "- ") for finding in page.findings), sep="\n")
+
+    figure = _side_by_side(analysis.comparisons)
+    for name in ("incidence.png", "incidence.pdf"):
+        with atomic_path(folder / name) as scratch:
+            figure.savefig(scratch, dpi=300)
+    print(f"\nWrote incidence.png, incidence.pdf and report.html in {folder}")
+
+
+def _side_by_side(comparisons: dict[str, Any]) -> Figure:
+    figure = Figure(figsize=(8, 4.8), layout="constrained")
+    grid = figure.subplots(2, len(comparisons), sharex=True, sharey="row", height_ratios=(5, 2))
+    for letter, (name, comparison), column in zip("AB", comparisons.items(), grid.T, strict=True):
+        top, bottom = map(tidy, column)
+        comparison.plot(column, quantity="cif")
+        top.set_title(f"{letter}  {name}", loc="left", fontsize=11, fontweight="bold", color="k")
+        top.set_ylabel("Cumulative incidence\nof heart failure")
+        labels = ["Closed form (pooled)", "Posterior mean"]
+        top.legend(top.get_lines(), labels, loc="upper left", edgecolor="none", framealpha=1)
+        bottom.set(xlabel="Age (years)", ylabel="Model minus\nclosed form")
+        top.label_outer()
+        bottom.label_outer()
+    figure.align_ylabels()
+    note = "nafld cohort, among those alive at 18. Shading: 95% pointwise intervals."
+    figure.supxlabel(note, fontsize=9, color="0.35")
+    return figure
