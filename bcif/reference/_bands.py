@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import _bridge, _tables
-from ._arguments import check_choice, check_ci_prob, check_number, check_times
+from ._arguments import MAX_CELLS, check_choice, check_ci_prob, check_number, check_times
 from ._counts import THIN, Array, Index
 from ._intervals import EDGE, PROBABILITY, choose_transform, normal_quantile, transformed_limits
 
@@ -46,7 +46,8 @@ def band(
     if kind == "multiplier":
         check_draws(draws)
         distinct = np.unique(steps)
-        exact = distinct if times is not None else _tables.knots(curve, distinct, KNOTS)
+        count = int(np.clip(MAX_CELLS // len(curve._sample.rows), KNOTS // 4, KNOTS))
+        exact = distinct if times is not None else _tables.knots(curve, distinct, count)
         covariance = curve._covariance(exact)
         between = np.diff(exact) if times is None else None
         peaks = supremum(covariance, draws, np.random.default_rng(random_seed), between)

@@ -83,7 +83,7 @@ def typical_entered(entries: Array, times: Array, simultaneous: bool) -> Array:
     counts = np.arange(1.0, len(entries) + 1)
     heights = np.log(counts) if simultaneous else np.sqrt(counts)
     areas = sum_before(np.diff(entries) * heights[:-1])
-    last = np.maximum(np.searchsorted(entries, times) - 1, 0)
+    last = np.searchsorted(entries, np.maximum(times, entries[0]), side="right") - 1
     span = times - entries[0]
     # Written as a shortfall from the latest height, it also holds for an infinite time.
     shortfall = (entries[last] - entries[0]) * heights[last] - areas[last]

@@ -168,4 +168,8 @@ def add_at_risk(curves: Mapping[Any, Curve], ax: Axes, times: Any) -> None:
 
     if times is not False:
         grid = display.ticks(ax) if times is True else np.atleast_1d(check_times(times, "at_risk"))
-        display.add_at_risk(ax, grid, {k: at_risk(curve, grid) for k, curve in curves.items()})
+        counts = {label: at_risk(curve, grid) for label, curve in curves.items()}
+        for label, curve in curves.items():  # strictly, those who enter at the start come after it
+            opening = (grid == curve.start) & (counts[label] == 0)
+            counts[label][opening] = curve._risk(np.nextafter(grid[opening], np.inf))
+        display.add_at_risk(ax, grid, counts)

@@ -207,8 +207,8 @@ class Curve:
         """Draw the curve and its pointwise intervals (none if `ci_prob` is None).
 
         `band` shades a simultaneous band instead, over its default range or (start, stop).
-        `at_risk` adds the numbers at risk, at the ticks or at given times. Other keywords, such as
-        `label` and `color`, go to the line.
+        `at_risk` adds the numbers at risk, at the ticks or at given times; at `start` it counts
+        those who enter then. Other keywords, such as `label` and `color`, go to the line.
         """
         curves = {line.pop("label", self.method): self}
         return _tables.plot(curves, ax, ci_prob, transform, band, at_risk, random_seed, line)

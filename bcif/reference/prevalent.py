@@ -233,7 +233,7 @@ def _gorfine(sample: Sample, given: str, variance: str) -> Curve:
         **parts,
     )
     alive, cases = int((data.onset & ~data.death).sum()), int(data.onset.sum())
-    if 3 * alive > cases and not table.exhausted:
+    if 3 * alive > cases:
         pooled = Pooled(table, data.onset_time)
         late = int(0.75 * len(pooled.times))
         time, ours, theirs = pooled.times[late], curve.at(pooled.times[late]), pooled.values[late]

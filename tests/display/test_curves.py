@@ -46,8 +46,8 @@ def test_an_overlay_gets_a_legend_and_drops_a_caption_that_fits_only_one(worked)
 
 def test_the_at_risk_table_under_late_entry():
     data = survival([(0, 4, 0), (0, 9, 1), (2, 6, 1), (2, 7, 0), (2, 8, 1), (5, 10, 0)])
-    ax = bcif.kaplan_meier(data).plot(at_risk=[1, 3, 4.5, 5.5, 8.5])
-    assert [text.get_text() for text in ax.texts] == ["At risk", "Kaplan-Meier", *"25452"]
+    ax = bcif.kaplan_meier(data).plot(at_risk=[0, 1, 3, 4.5, 5.5, 8.5])
+    assert [text.get_text() for text in ax.texts] == ["At risk", "Kaplan-Meier", *"225452"]
 
 
 def test_labels_stay_text():

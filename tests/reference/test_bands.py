@@ -89,6 +89,7 @@ def test_the_typical_number_entered():
     assert_allclose(_beta.typical_entered(entries, times, True), [1, 1, geometric, 5])
     rooted = ((1 + 4 + np.sqrt(5)) / 4) ** 2
     assert_allclose(_beta.typical_entered(entries, times, False), [1, 1, rooted, 5])
+    assert_allclose(_beta.typical_entered(entries[1:], times[:2], False), 3)
 
 
 def test_limits_allow_for_events_unseen_while_few_had_entered():
