@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from .style import COLORS, MUTED, axes, plain, tidy
 
@@ -53,6 +54,11 @@ def plot_curves(
             )
     if null is not None:
         ax.axhline(null, color=MUTED, linewidth=0.8)
+    if null == 1:  # a ratio
+        ax.set_yscale("log", nonpositive="mask")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(NullFormatter())
     caption = _wrap(f"{caption}. {note}" if note else caption, 85)
     ylabel = _wrap(ylabel, 42)
     if earlier:  # an overlay must not be labelled as if it held only the last curve

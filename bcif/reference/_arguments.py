@@ -54,6 +54,12 @@ def check_choice(value: Any, name: str, choices: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
 
 
+def check_flag(value: Any, name: str) -> None:
+    """True or False, so that an argument in the wrong place is not silently taken for one."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r:.80}.")
+
+
 def check_grid(people: int, times: int, limit: int) -> None:
     """Refuse a grid that would exhaust memory or patience."""
     if people * times > limit:

@@ -37,6 +37,8 @@ def knots(curve: Curve, steps: Index, count: int) -> Index:
     """
     if len(steps) <= count:
         return steps
+    if np.isnan(curve._levels[steps[0]]) and (defined := ~np.isnan(curve._levels[steps])).any():
+        return knots(curve, steps[defined], count)  # a ratio starts once its denominator does
     by_rank = np.sqrt(steps) - np.sqrt(steps[0])
     by_time = curve.times[np.maximum(steps, 1) - 1]
     by_time = by_time - by_time[0]
@@ -71,7 +73,8 @@ def limits(
     simultaneous: bool = False,
 ) -> pd.DataFrame:
     """The table of `Curve.summary`, for any critical value."""
-    estimate, se = curve._levels[steps], np.sqrt(variance)
+    estimate = curve._levels[steps]
+    se = np.where(np.isnan(estimate), np.nan, np.sqrt(variance))
     if transform == "beta":
         lower, upper = beta_limits(curve, grid, steps, variance, critical, simultaneous)
     else:

@@ -14,7 +14,7 @@ from bcif.data._ties import snap_to
 from bcif.display.html import card, format_number
 
 from . import _bands, _summaries, _tables
-from ._arguments import MAX_CELLS, MAX_WORK, check_ci_prob, check_grid, check_times
+from ._arguments import MAX_CELLS, MAX_WORK, check_ci_prob, check_flag, check_grid, check_times
 from ._counts import Array, Index
 from ._intervals import PROBABILITY, choose_transform, normal_quantile
 from .estimand import Estimand
@@ -88,7 +88,7 @@ class Curve:
         """The standard error at `times`."""
         steps, unknown = self._locate(times, extend)
         error = np.sqrt(self._variance(steps.ravel())).reshape(steps.shape)
-        return np.where(unknown, np.nan, error)
+        return np.where(unknown | np.isnan(self._levels[steps]), np.nan, error)
 
     def influence(self, times: ArrayLike) -> Array:
         """The derivative of the estimate in each person's weight, as (people, times).
@@ -245,6 +245,7 @@ class Curve:
 
     def _locate(self, times: ArrayLike, extend: bool = False) -> tuple[Any, Any]:
         """The step at each time, and whether the time is past what the data tell."""
+        check_flag(extend, "extend")
         grid = snap_to(snap_to(check_times(times), self.times), np.array([self.end]))
         steps = np.searchsorted(self.times, np.minimum(grid, self.end), side="right")
         return np.asarray(steps), (grid > self.end) & (not (extend or self._complete))

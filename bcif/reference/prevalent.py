@@ -10,7 +10,7 @@ from bcif._warnings import warn
 from bcif.data import CompetingRisksData, IllnessDeathData, SurvivalData
 from bcif.data._ties import snap_to
 
-from ._arguments import check_choice, check_data, check_number
+from ._arguments import check_choice, check_data, check_flag, check_number
 from ._counts import Array, RiskTable
 from ._pooled import Pooled
 from ._sample import Curves, Sample, estimate
@@ -106,6 +106,7 @@ def pooled_incidence(
     Curve, or with `by` CurveGroups
     """
     check_recruitment(data, "pooled_incidence", start, given)
+    check_flag(monotone, "monotone")
     return estimate(partial(_pooled, monotone=monotone, given=given), data, start, by)
 
 

@@ -60,6 +60,11 @@ def test_labels_stay_text():
     assert len(ax.get_legend().texts) == len(panels) == 2
 
 
+def test_a_ratio_is_drawn_on_a_log_scale_around_one():
+    ax = bcif.aalen_johansen(bcif.datasets.bmt(), by="z3").ratio(1, 0).plot()
+    assert ax.get_yscale() == "log" and list(ax.lines[-1].get_ydata()) == [1, 1]
+
+
 def test_a_stack_fills_the_plot():
     ax = state_probabilities(bcif.datasets.abortion(), start=8).plot(at_risk=True)
     assert ax.get_legend().texts[0].get_text() == "event-free"

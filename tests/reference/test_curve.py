@@ -68,6 +68,8 @@ def test_grids_past_the_limits_are_refused():
         (lambda d: bcif.gorfine(d, given="ill"), ValueError, "given must be one of"),
         (lambda d: bcif.gorfine(d, start=68), ValueError, "Nobody is followed after start=68"),
         (lambda d: bcif.kaplan_meier(d, min_at_risk=-1), ValueError, "min_at_risk must be finite"),
+        (lambda d: bcif.pooled_incidence(d, 50), TypeError, "monotone must be True or False"),
+        (lambda d: bcif.gorfine(d).at(50, 60), TypeError, "extend must be True or False"),
         (lambda d: bcif.gorfine(d).at("50"), TypeError, "times must be numbers"),
         (lambda d: bcif.gorfine(d).at([50, np.nan]), ValueError, "missing value"),
         (lambda d: bcif.gorfine(d).at([[50]]), ValueError, "flat list"),

@@ -1,4 +1,4 @@
-"""Level and power of the K-sample test and the prevalence test: python -m tests.studies.levels"""
+"""Level and power of the tests, and coverage of contrasts: python -m tests.studies.levels"""
 
 from dataclasses import replace
 
@@ -64,6 +64,26 @@ def group_pvalues(groups, rng):
     return pvalues
 
 
+def contrast_coverage(replicates, ages=(50, 60, 70)):
+    """How often, in %, the intervals and bands for two unlike biobanks hold the true contrast."""
+    groups, grid = [(BIOBANK, 2500), (EARLIER_ONSET, 2500)], np.linspace(50, 75, 101)
+    low, high = (design.cumulative_incidence(grid) for design, _ in groups)
+    rng, rows = np.random.default_rng(SEED), []
+    for _ in range(replicates):
+        with collected():
+            curves = bcif.cumulative_incidence(grouped_cohort(groups, rng), by="group")
+        for kind, truth in [("difference", high - low), ("ratio", high / low)]:
+            curve = getattr(curves, kind)(1, 0)
+            held = [
+                table["lower"].le(true := np.interp(table["time"], grid, truth))
+                & table["upper"].ge(true)
+                for table in (curve.summary(ages), curve.band(50, 75, random_seed=rng))
+            ]
+            rows.append([kind, *held[0], held[1].all()])
+    table = pd.DataFrame(rows, columns=["contrast", *map(str, ages), "band, 50 to 75"])
+    return (100 * table.groupby("contrast").mean()).round(1).reset_index()
+
+
 def prevalence_pvalue(name, n, lost, rng):
     data = gorfine_design(name).sample(n, random_seed=rng)
     forgotten = data.prevalent & (rng.random(n) < lost)
@@ -100,6 +120,7 @@ def main(replicates=1000):
     for name, table in [("K-sample", groups), ("prevalence", prevalence)]:
         save(f"levels-{name}", table)
         show(f"The {name} test: % of {replicates:,} cohorts rejected at the 5% level", table)
+    show("Contrasts of pooled curves: coverage in %", contrast_coverage(replicates))
 
 
 if __name__ == "__main__":

@@ -14,6 +14,10 @@ def test_the_k_sample_test_under_unlike_entry():
     assert (rate(levels.group_pvalues, real, replicates=20) >= 70).all()
 
 
+def test_contrasts_cover():
+    assert levels.contrast_coverage(40).set_index("contrast").mean(axis=None) > 85
+
+
 def test_the_prevalence_test():
     assert rate(levels.prevalence_pvalue, "1221", 2500, 0, replicates=100) < 11.6
     assert rate(levels.prevalence_pvalue, "1011", 5000, 0.5, replicates=20) >= 90
