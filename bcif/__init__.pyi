@@ -23,6 +23,7 @@ from .reference import Curve as Curve
 from .reference import aalen_johansen as aalen_johansen
 from .reference import clayton_association as clayton_association
 from .reference import clayton_test as clayton_test
+from .reference import copula_graphic as copula_graphic
 from .reference import cumulative_incidence as cumulative_incidence
 from .reference import fleming_harrington as fleming_harrington
 from .reference import gorfine as gorfine

@@ -32,8 +32,9 @@ def representative_rows(
         basis = [polynomials(predictors[:, chosen], powers)]
         if len(columns) > size:
             x = columns[:, chosen]
-            others = x if len(x) <= 12 else predictors[:, chosen]
-            basis += [x, (x[:, None] * others).reshape(-1, len(chosen))]
+            slopes = polynomials(predictors[:, chosen], exponents(size, 3 if len(x) <= 12 else 1))
+            others = np.vstack([slopes, x]) if len(x) <= 12 else slopes
+            basis.append((x[:, None] * others).reshape(-1, len(chosen)))
         kept, factor = match_moments(np.vstack(basis) * weights[chosen])
         weights[chosen[kept]] *= factor
         return chosen[kept]

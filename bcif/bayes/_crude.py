@@ -33,7 +33,7 @@ def crude_hazard(
     else:
         who = people.onset
         begin, end = timeline.ill_spell(onset[who], np.maximum(onset, entry)[who], time[who])
-        event = people.death[who]
+        end, event = timeline.clock_at_exit(onset[who], time[who]), people.death[who]
     begin, axis = np.minimum(begin, end), timeline.axis(hazard)
     events = np.bincount(axis.interval(end[event]), minlength=len(axis)).astype(float)
     exposure = axis.exposure(begin, end)

@@ -287,8 +287,7 @@ class Model:
         if key in self._given:
             shared = share_arrays(key, {"centre": self._centre[columns]})
             beta = prior.to_pymc(key, shape=len(columns), dims=dim)
-            typical = np.abs(prior.median() * self._scale[columns])
-            if np.isinf(prior.support).all() and (typical < 1).all():
+            if np.isinf(prior.support).all():
                 initial[key] = self._crude[name].beta
         else:
             shared = share_arrays(key, {"centre": self._centre[columns], "sigma": prior.sigma})

@@ -175,7 +175,7 @@ def illness_death_terms(people: People, timeline: Timeline, frailty: bool) -> li
     ill, died, linear = people.onset, people.death, not frailty
     healthy_path, ill_path = HealthyPath(timeline), IllPath(timeline)
     deaths = died.astype(int) * frailty  # only a frailty makes the number of events matter
-    on_clock = time if timeline.durations is None else time - onset
+    on_clock = timeline.clock_at_exit(onset, time)
     terms = [
         _event(timeline, ONSET, people.counts_onset, onset),
         _event(timeline, DEATH, died & ~ill, time),

@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from bcif.bayes._people import People
-from bcif.data._ties import snap_to
+from bcif.data._ties import TOLERANCE, snap, snap_to
 
 ONSET, DEATH, DEATH_AFTER_ONSET = "onset", "death", "death_after_onset"
 MAX_INTERVALS = 200
@@ -91,6 +91,14 @@ class Timeline:
             return begin, end
         return np.minimum(np.maximum(begin, self.start), end) - onset, end - onset
 
+    def clock_at_exit(self, onset: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """A duration is as imprecise as the ages it comes from, so it ties with a knot as they do."""
+        if self.durations is None:
+            return time
+        duration = time - onset
+        below = self.durations.left[self.durations.interval(duration)]
+        return np.where(duration - below <= TOLERANCE * time, below, duration)
+
 
 def make_timeline(
     people: People, knots: Knots, clock: str = "age", duration_knots: Knots = None
@@ -102,7 +110,7 @@ def make_timeline(
         raise ValueError('duration_knots has no use on the age clock. Add clock="duration".')
     durations = None
     if clock == "duration":
-        lasted = (people.time - people.onset_time)[people.onset & people.death]
+        (lasted,) = snap((people.time - people.onset_time)[people.onset & people.death])
         if duration_knots is None:
             duration_knots = 4 if len(lasted) < 200 else 8
         if isinstance(duration_knots, Integral):

@@ -180,7 +180,8 @@ class CopulaModel(Model):
         else:
             name = "raw_tau" if reusable else "tau"
             tau = prior.to_pymc(name)
-            initial[name] = float(np.clip(0.25, *prior.ppf([0.05, 0.95])))
+            low, high = map(float, prior.support)
+            initial[name] = 0.25 if low < 0.25 < high else (low + high) / 2
             if reusable:
                 shared = share_arrays("tau", {"free": fixed is None, "value": fixed or 0.0})
                 tau = pm.Deterministic("tau", shared["free"] * tau + shared["value"])

@@ -7,7 +7,6 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -19,12 +18,12 @@ from bcif._warnings import collected, warn
 from bcif.bayes import CopulaModel, Fit
 from bcif.bayes._covariates import Formulas
 from bcif.bayes._model import count
-from bcif.bayes._pointwise import log_prior
 from bcif.bayes._process import process
 from bcif.bayes._structure import select, spread_draws
 from bcif.bayes._timeline import Knots
 from bcif.bayes.summaries import tails
 from bcif.checks._cell import Cell, Outcome
+from bcif.checks._power_scaling import power_scaling
 from bcif.checks._quantities import fine_times, incidence_pairing, spread_times
 from bcif.checks.grid_result import Sensitivity
 from bcif.copulas import Archimedean, get_family
@@ -200,22 +199,9 @@ def _fit_cell(job: _Job, cell: Cell) -> Outcome:
         draws,
         fit.diagnostics,
         loo,
-        _power_scaling(fit, draws),
+        power_scaling(fit, draws),
         _curves(fit, job.fine, job.ci_prob),
     )
-
-
-def _power_scaling(fit: Fit, draws: xr.Dataset) -> pd.DataFrame:
-    """ArviZ's power scaling, which needs only the total log-likelihood of each draw."""
-    varied = draws[["cif"] if fit.model._fixed() else ["kendall_tau", "cif"]]
-    varied = varied.isel(time=np.flatnonzero(draws["cif"].max(("chain", "draw")) > 0))
-    total = fit.model._total_log_likelihood(fit._values).reshape(draws["kendall_tau"].shape)
-    groups = {
-        "posterior": varied,
-        "log_prior": log_prior(fit.model, fit.idata).to_dataset(),
-        "log_likelihood": xr.Dataset({"total": draws["kendall_tau"].copy(data=total)}),
-    }
-    return az.psense_summary(xr.DataTree.from_dict(groups)).rename_axis("quantity").reset_index()
 
 
 def _curves(fit: Fit, times: np.ndarray, ci_prob: float) -> pd.DataFrame:

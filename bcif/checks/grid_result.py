@@ -96,7 +96,8 @@ class Sensitivity:
     def prior_sensitivity(self) -> pd.DataFrame:
         """How far tau and the incidence move when ArviZ power-scales the prior or the likelihood.
 
-        ArviZ takes a value above 0.05 as sensitive.
+        The columns ``prior`` and ``likelihood`` are those of ``arviz.psense_summary``, which takes
+        0.05 or more as sensitive.
         """
         parts = [one.power_scaling.assign(**_keys(cell)) for cell, one in self._some().items()]
         table = pd.concat(parts, ignore_index=True)

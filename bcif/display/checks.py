@@ -87,7 +87,7 @@ def plot_sensitivity(
         keys.append(Line2D([], [], color=COLORS[1], label=label))
     keys += [
         Line2D([], [], color=_INK, linestyle=":", label="Closed form"),
-        Patch(color=_SHADE, label="Peterson's bounds"),
+        Patch(facecolor=_SHADE, edgecolor=MUTED, label="Peterson's bounds"),
     ]
     if isinstance(ax, Axes) and len(families) == 1:
         _fan(ax, curves, closed_form, colors, unit, start)
@@ -131,9 +131,10 @@ def _fan(
 ) -> None:
     bounds = bounds[bounds["time"] >= start]
     ax.fill_between(bounds["time"], bounds["lower"], bounds["upper"], color=_SHADE, linewidth=0)
+    ax.plot(bounds["time"], bounds[["lower", "upper"]], color=MUTED, linewidth=0.7)
     for tau, part in curves[curves["time"] >= start].groupby("tau", dropna=False):
         color, time = colors.get(tau, COLORS[1]), part["time"]
-        ax.fill_between(time, part["lower"], part["upper"], color=color, alpha=0.1, linewidth=0)
+        ax.fill_between(time, part["lower"], part["upper"], color=color, alpha=0.06, linewidth=0)
         ax.plot(time, part["net_survival"], color=color, linewidth=1.5)
         ax.plot(time, part["closed_form"], ":", color=color, linewidth=1.3)
     ax.set(xlabel=plain(f"Time ({unit})"), ylabel="Net survival")

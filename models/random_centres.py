@@ -1,0 +1,29 @@
+"""A hierarchical model: each transplant centre has its own hazard of relapse."""
+
+import arviz as az
+import pymc as pm
+
+import bcif
+from bcif.bayes import IllnessDeathLikelihood, smooth_hazard
+
+
+def build(cohort: bcif.IllnessDeathData) -> pm.Model:
+    # by= gives each centre a row in likelihood.patterns. Log hazard ratios follow those rows.
+    likelihood = IllnessDeathLikelihood(cohort, by="z9")
+    with pm.Model(coords={"centre": likelihood.patterns["z9"]}) as model:
+        hazards = {name: smooth_hazard(name, likelihood) for name in likelihood.hazards}
+        spread = pm.HalfNormal("spread", 0.5)
+        # Non-centred, since four centres say little about their spread.
+        effect = pm.Deterministic("effect", spread * pm.Normal("z", dims="centre"), dims="centre")
+        pm.Potential("likelihood", likelihood.logp(hazards, log_ratios={"onset": effect}))
+    return model
+
+
+def main(cohort: bcif.IllnessDeathData, **sampling) -> None:
+    nuts = {"target_accept": 0.95}
+    idata = pm.sample(model=build(cohort), random_seed=1, **{"nuts": nuts} | sampling)
+    print(az.summary(idata, var_names=["spread", "effect"], ci_prob=0.95))
+
+
+if __name__ == "__main__":
+    main(bcif.datasets.bmt())  # its column z9 is the hospital

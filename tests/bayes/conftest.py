@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from bcif.bayes import Fit
+
+
+@pytest.fixture(scope="session")
+def fit_at():
+    """A Fit whose draws are the given values, to test what is computed from draws."""
+
+    def make(model, **values):
+        sizes = {"hazard": 2, "beta": 2}
+        arrays = {}
+        for name, value in values.items():
+            kind, _, hazard = name.partition("_")
+            value = np.array(value, dtype=float, ndmin=sizes.get(kind, 1))
+            dims = [f"{hazard}_{kind}"] if kind in sizes else []
+            arrays[name] = (["chain", "draw", *dims], value[None])
+        draws = len(next(iter(arrays.values()))[1][0])
+        posterior = xr.Dataset(arrays, {"chain": [0], "draw": range(draws)})
+        return Fit(xr.DataTree.from_dict({"posterior": posterior}), model._structure, model, [""])
+
+    return make
