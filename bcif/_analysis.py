@@ -145,7 +145,7 @@ class Analysis:
         else:
             wanted = [(f"Cause: {cause}", incidence, {"cause": cause}) for cause in data.causes]
             wanted.append(("Survival free of every cause", survival, {}))
-        used = []
+        used: list[str] = []
         for name, estimator, options in wanted:
             section.add("heading", name)
             with attempt(section, "The curve"):
@@ -237,7 +237,9 @@ class Analysis:
                 table = fit.summary(self.times, ci_prob=self.ci_prob)
                 if "theta" in table.index:
                     value = self.interval(*table.loc["theta", ["mean", "lower", "upper"]])
-                    section.add("finding", f"In the {name} θ = {value}.")
+                    informed = self.data.onset.any() and self.data.death.any()
+                    caveat = "" if informed else " It rests on the prior alone."
+                    section.add("finding", f"In the {name} θ = {value}.{caveat}")
                 ax = fit.plot(new_axes(3.6), ci_prob=self.ci_prob, simultaneous=True)
                 section.figure(ax, f"{name}: the cumulative incidence of onset.")
                 caption = f"Posterior means and {self.level} intervals; cif is cumulative incidence"
@@ -304,11 +306,12 @@ class Analysis:
             )
             axes = found.plot()
             net = found.table.query("quantity == 'net_survival'")
-            net = net[net["time"] == net["time"].max()]
+            time = max(self.times[self.times <= self.data.time.max()], default=self.times[0])
+            net = net[net["time"] == time]
             section.add(
                 "finding",
                 f"As tau goes from {net['tau'].min():g} to {net['tau'].max():g}, net survival at "
-                f"{format_number(self.times.max())} goes from {net['mean'].iloc[0]:.3g} to "
+                f"{format_number(time)} goes from {net['mean'].iloc[0]:.3g} to "
                 f"{net['mean'].iloc[-1]:.3g}. No data can test net survival.",
             )
             section.figure(axes, "What the data identify, and what they cannot.")

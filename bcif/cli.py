@@ -121,7 +121,7 @@ def _report(args: Namespace) -> None:
     if args.times and "all" in args.times:
         raise ValueError("--times all is for bcif estimate. Give a few times, such as 50,60,70.")
     data = _load(args)
-    bcif.report(
+    page = bcif.report(
         data,
         args.output,
         by=args.by,
@@ -134,7 +134,7 @@ def _report(args: Namespace) -> None:
         random_seed=args.random_seed,
         progressbar=not args.quiet,
     )
-    print(f"Wrote {args.output}")
+    print(*page.findings, f"Wrote {args.output}; warnings in it: {len(page.problems)}", sep="\n")
 
 
 def _demo(args: Namespace) -> None:

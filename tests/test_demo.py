@@ -30,8 +30,9 @@ def test_demo(tmp_path, monkeypatch, capsys):
     assert "1,755 people" in out and re.search(r"Clayton model θ = [\d.]+ \(95% interval", out)
     at_80 = [line.split() for line in out.splitlines() if line.startswith(" 80 ")]
     assert len(at_80) == 2
-    for row in at_80:
-        assert float(row[7]) == pytest.approx(bcif.pooled_incidence(cohort).at(80), abs=1e-4)
+    with pytest.warns(bcif.BcifWarning, match="risk set empties at 97"):
+        pooled = float(bcif.pooled_incidence(cohort).at(80))
+    assert [float(row[7]) for row in at_80] == pytest.approx([pooled] * 2, abs=1e-4)
     assert len(re.findall("The model .* the reference", out)) == 2
 
     folder = tmp_path / "bcif-demo"
@@ -40,4 +41,4 @@ def test_demo(tmp_path, monkeypatch, capsys):
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert page.count("<h2>") == 7 and page.count("<img") == 11
     assert "not computed" not in page and "4 chains of 100 draws" in page
-    assert re.search(r"Warning.*effective", page), "too few draws must be reported in the page"
+    assert re.search(r"Warning.*bulk ESS", page), "too few draws must be reported in the page"
