@@ -63,6 +63,8 @@ def to_numbers(text: pd.Series, decimal: str) -> np.ndarray:
     text = text.str.replace("\u2212", "-")
     text = text.where(text.str.fullmatch(_number(decimal)))
     text = text.str.replace(f"{_GROUPING}|[{'.' if decimal == ',' else ','}]", "", regex=True)
+    text = text.str.normalize("NFKC")  # full-width digits
+    text = text.where(text.str.isascii())
     return _cast(text.str.replace(",", "."))
 
 
