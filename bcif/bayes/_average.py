@@ -26,7 +26,7 @@ def representative_rows(
     predictors, _ = coordinates(predictors[:0], predictors)
     columns, _ = coordinates(rows.T[:0], rows.T)
     size = len(predictors)
-    powers = exponents(size, {1: 12, 2: 8}.get(size, 6))
+    powers = exponents(size, {1: 12, 2: 11}.get(size, 6))
 
     def reduce(chosen: np.ndarray) -> np.ndarray:
         basis = [polynomials(predictors[:, chosen], powers)]

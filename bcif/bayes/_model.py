@@ -1,6 +1,5 @@
 """What the two packaged models share: covariates, priors, the PyMC model, and fitting it."""
 
-import json
 from collections.abc import Mapping
 from functools import cached_property, partial
 from numbers import Integral
@@ -9,20 +8,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor.tensor as pt
 import xarray as xr
 
-from bcif._numerics import Array
 from bcif._warnings import warn
 from bcif.bayes import _sampler
 from bcif.bayes import priors as prior_tools
 from bcif.bayes._coreset import LEAN, STRICT, Precision
 from bcif.bayes._covariates import Covariates, Formulas, Patterns
+from bcif.bayes._graph import Graph
 from bcif.bayes._rates import Parameters
-from bcif.bayes._shared import share_arrays, share_table
 from bcif.bayes._structure import Structure, Values, batches, select
+from bcif.bayes._sums import Kept, WeightedSum
 from bcif.bayes.hazards import Walk
-from bcif.bayes.likelihood import Kept, Likelihood, WeightedSum, sized
+from bcif.bayes.likelihood import Likelihood, sized
 from bcif.bayes.priors import Prior
 from bcif.copulas import Archimedean
 from bcif.data import CompetingRisksData, IllnessDeathData
@@ -105,16 +103,10 @@ class Model:
     def _association_names(self) -> list[str]:
         raise NotImplementedError
 
-    def _add_association(self, reusable: bool, initial: dict[str, Any]) -> dict[str, Any]:
-        raise NotImplementedError
-
     def _title(self) -> str:
         raise NotImplementedError
 
     def _fixed(self) -> dict[str, float]:
-        return {}
-
-    def _stand_ins(self) -> dict[str, Prior]:
         return {}
 
     def _resolve_priors(self, priors: Mapping[str, Prior] | None) -> tuple[dict, set[str]]:
@@ -195,7 +187,7 @@ class Model:
         if not all(np.isfinite(value).all() for value in values.values()):
             raise ValueError("params must be finite numbers.")
         rates = {name: np.atleast_1d(values[f"hazard_{name}"]) for name in structure.hazards}
-        likelihood._parameters(rates, None, np)
+        likelihood._checked(rates, None, np)
         if structure.family:
             structure.family.check_tau(float(values["tau"]))
         elif structure.frailty and values["frailty_variance"] < 0:
@@ -252,67 +244,12 @@ class Model:
         The log-likelihood is the potential named "likelihood". Variables that start with ``raw_``
         are the sampler's own coordinates.
         """
-        return self._build(self._compress(self._trials(), STRICT))[0]
+        return Graph(self, self._compress(self._trials(), STRICT), reusable=False).built
 
     def _coords(self) -> dict[str, Any]:
         covariates = self._structure.covariates
         named = {covariates.dim(name): e.columns for name, e in covariates.encoders.items()}
         return self._likelihood.coords | named
-
-    def _build(self, kept: Kept, reusable: bool = False) -> tuple[pm.Model, dict[str, Any]]:
-        structure, covariates = self._structure, self._structure.covariates
-        total, rows = self._total(kept)
-        rates, log_ratios, initial = {}, {}, {}
-        with _sampler.building, pm.Model(coords=self._coords()) as model:
-            if covariates.columns:
-                design = share_table(
-                    "design", dict(zip(covariates.columns, (rows - self._centre).T, strict=True))
-                )
-            for name in structure.hazards:
-                offset = 0.0
-                if name in covariates.encoders:
-                    beta, offset = self._add_beta(name, initial)
-                    columns = pt.stack([design[c] for c in covariates.encoders[name].columns])
-                    log_ratios[name] = pt.sum(beta[:, None] * columns, axis=0)
-                rates[name] = self._add_hazard(name, offset, initial)
-            association = self._add_association(reusable, initial)
-            parameters = self._likelihood._parameters(rates, log_ratios, pt, **association)
-            pm.Potential("likelihood", total(parameters))
-        return model, initial
-
-    def _add_beta(self, name: str, initial: dict[str, Any]) -> tuple[Array, Array]:
-        """The log hazard ratios, and the log hazard ratio of the average person."""
-        covariates, key = self._structure.covariates, f"beta_{name}"
-        columns, dim, prior = covariates.positions(name), covariates.dim(name), self._priors[key]
-        if key in self._given:
-            shared = share_arrays(key, {"centre": self._centre[columns]})
-            beta = prior.to_pymc(key, shape=len(columns), dims=dim)
-            if np.isinf(prior.support).all():
-                initial[key] = self._crude[name].beta
-        else:
-            shared = share_arrays(key, {"centre": self._centre[columns], "sigma": prior.sigma})
-            raw = pm.Normal(f"raw_{key}", 0.0, 2.0, shape=len(columns))
-            beta = pm.Deterministic(key, raw * shared["sigma"] / 2, dims=dim)
-            initial[f"raw_{key}"] = self._crude[name].beta * 2 / prior.sigma
-        return beta, pt.sum(beta * shared["centre"])
-
-    def _add_hazard(self, name: str, offset: Array, initial: dict[str, Any]) -> Array:
-        """The rates of the average person. What is recorded is the rate at covariates of zero."""
-        key, walk = f"hazard_{name}", self._walks[name]
-        dim = self._structure.timeline.axis(name).dim
-        if key in self._priors:
-            free = self._priors[key].to_pymc(f"raw_{key}", shape=int(walk.active.sum()))
-            if (
-                np.min(self._priors[key].support[0]) == 0
-                and np.isinf(self._priors[key].support[1]).all()
-            ):
-                initial[f"raw_{key}"] = self._crude[name].rate[walk.active]
-            rate = pt.concatenate([pt.zeros(int((~walk.active).sum())), free])
-        else:
-            rate, start = walk.add_to_model(self._smoothing(name), self._crude[name])
-            initial |= start
-        pm.Deterministic(key, rate * pt.exp(-offset), dims=dim)
-        return rate
 
     def _at_centre(self, name: str, posterior: Mapping[str, np.ndarray]) -> np.ndarray:
         """The factor from the hazard at covariates of zero to that of the average person."""
@@ -320,22 +257,6 @@ class Model:
         if not columns:
             return np.ones(1)
         return np.exp(posterior[f"beta_{name}"] @ self._centre[columns])[..., None]
-
-    def _key(self) -> tuple:
-        """Equal for models whose PyTensor graphs differ only in their shared arrays."""
-        structure = self._structure
-        constants = {
-            name: prior_tools.to_json(prior)
-            for name, prior in (self._priors | self._stand_ins()).items()
-            if name in self._given or not name.startswith(("typical_hazard", "beta"))
-        }
-        sizes = [
-            (len(walk.active), int(walk.active.sum()), structure.timeline.axis(name).dim)
-            for name, walk in self._walks.items()
-        ]
-        covariates = structure.covariates
-        layout = [(covariates.dim(name), covariates.positions(name)) for name in structure.hazards]
-        return structure.family, json.dumps([constants, sizes, layout, sorted(self._given)])
 
     def prior_predictive(
         self, times: Any = None, *, draws: int = 500, random_seed: int | None = None
@@ -417,8 +338,8 @@ class Model:
         return fit
 
     def _sample(self, options: dict[str, Any], **settings: Any) -> xr.DataTree:
-        model, initial = self._build(self._kept, reusable=_sampler.is_direct(options))
-        return _sampler.sample(model, self._key(), initial, options=dict(options), **settings)
+        graph = Graph(self, self._kept, reusable=_sampler.is_direct(options))
+        return _sampler.sample(graph.built, graph.initial, options=dict(options), **settings)
 
     def _compression_holds(self, posterior: xr.Dataset, attempt: int) -> bool:
         """Compare with the per-person sum at posterior draws. If it is off, keep more rows."""

@@ -11,7 +11,7 @@ from bcif._parallel import _progress as progress
 from bcif.bayes._model import Model, flatten
 from bcif.bayes._psis import leave_one_out
 from bcif.bayes._structure import Values, batches
-from bcif.bayes.likelihood import Block
+from bcif.bayes._sums import Block
 
 MAX_VALUES = 250_000_000  # 2 GB
 _BLOCK_VALUES = 1_000_000
@@ -66,11 +66,7 @@ def loo(model: Model, idata: xr.DataTree, draws: int | None, progressbar: bool) 
     if total < 100:
         raise ValueError(f"Cross-validation needs at least 100 draws, not {total}.")
     values, people = flatten(posterior, model._structure.variables), model._people
-    efficiency = 1.0
-    if chains > 1:
-        hazard = values["hazard_onset"][:, model._walks["onset"].active]
-        ess = array_stats.ess(np.log(hazard).T.reshape(hazard.shape[1], chains, -1), method="mean")
-        efficiency = float(ess.mean() / total)
+    efficiency = _efficiency(model, values, chains)
     results = np.empty((3, len(people)))
     count = -(-len(people) // max(1, _BLOCK_VALUES // total))
     with progress("Cross-validating", len(people), progressbar and count > 20) as advance:
@@ -91,6 +87,15 @@ def loo(model: Model, idata: xr.DataTree, draws: int | None, progressbar: bool) 
         elpd_i=xr.DataArray(elpd, coords, name="elpd_i"),
         pareto_k=xr.DataArray(pareto_k, coords, name="pareto_k"),
     )
+
+
+def _efficiency(model: Model, values: Values, chains: int) -> float:
+    """The effective share of the draws, which sets the length of the smoothed tail."""
+    if chains == 1:
+        return 1.0
+    hazard = np.log(values["hazard_onset"][:, model._walks["onset"].active])
+    ess = array_stats.ess(hazard.T.reshape(hazard.shape[1], chains, -1), method="mean")
+    return float(ess.mean() / len(hazard))
 
 
 def pareto_message(result: ELPDData) -> str:

@@ -14,11 +14,10 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.initial_point import make_initial_point_fn
 from pymc.progress_bar import NutpieProgressBarManager
-from pymc.pytensorf import compile, join_nonshared_inputs, rewrite_pregrad
-from pytensor.graph import vectorize_graph
-from pytensor.graph.traversal import graph_inputs
-
-from bcif.bayes._shared import PREFIX
+from pymc.pytensorf import compile, rewrite_pregrad
+from pytensor.graph import Constant, graph_replace, vectorize_graph
+from pytensor.graph.traversal import graph_inputs, toposort
+from pytensor.tensor.sharedvar import TensorSharedVariable
 
 TUNE = 500
 TARGET_ACCEPT, CAREFUL = 0.85, 0.98
@@ -31,7 +30,6 @@ building = threading.RLock()  # PyTensor's graph rewriting and compilation are n
 
 def sample(
     model: pm.Model,
-    key: Hashable,
     initial: dict[str, Any],
     *,
     draws: int,
@@ -40,7 +38,7 @@ def sample(
     progressbar: bool,
     options: dict[str, Any],
 ) -> xr.DataTree:
-    """Sample `model`. Models with the same `key` differ only in their shared arrays.
+    """Sample `model`.
 
     `pm.sample` compiles and links afresh on every call, which takes several times as long as
     sampling. So nutpie is called directly, unless an option needs `pm.sample`.
@@ -67,7 +65,7 @@ def sample(
     with building:
         point = make_initial_point_fn(model=model, overrides=initial, return_transformed=True)(0)
         point = {variable.name: point[variable.name] for variable in model.value_vars}
-        target = _target(model, key, point)
+        target = _target(model, point)
     with NutpieProgressBarManager(**common, progressbar=progressbar) as bars:
         trace = nutpie.sample(
             target,
@@ -97,19 +95,17 @@ def _refuse_interrupted(variable: xr.DataArray, draws: int) -> None:
         raise KeyboardInterrupt  # the samplers swallow it, and return ragged chains
 
 
-def _target(model: pm.Model, key: Hashable, point: dict[str, np.ndarray]) -> Any:
+def _target(model: pm.Model, point: dict[str, np.ndarray]) -> Any:
     """The model's log density and gradient, with this cohort's arrays, as nutpie takes them."""
-    shared = {
-        variable.name: variable.get_value(borrow=True)
-        for variable in graph_inputs([*model.potentials, *model.free_RVs])
-        if hasattr(variable, "get_value") and variable.name
-    }
-    key = (key, *sorted(name for name in shared if name.startswith(PREFIX)))
-    centre = np.concatenate([np.ravel(value) for value in point.values()])
-    gradient, names = _compiled[key] = _compiled.pop(key, None) or _compile(model, point)
+    outputs = [*model.free_RVs, *model.potentials]
+    shared = {v.name: v.get_value(borrow=True) for v in graph_inputs(outputs) if _is_data(v)}
+    shared["sizes"] = np.array([np.size(value) for value in point.values()])
+    key = _signature(outputs)
+    gradient, names = _compiled[key] = _compiled.pop(key, None) or _compile(model)
     if len(_compiled) > _KEEP:
         _compiled.popitem(last=False)
     arrays = [shared[name] for name in names]
+    centre = np.concatenate([np.ravel(value) for value in point.values()])
     gradient(centre, *arrays)  # compiles on first use
 
     def logp(position: np.ndarray) -> tuple[float, np.ndarray]:
@@ -117,10 +113,7 @@ def _target(model: pm.Model, key: Hashable, point: dict[str, np.ndarray]) -> Any
         return float(value), slope
 
     # Coefficients with a user's prior are in the user's units, where a fixed jitter could be huge.
-    jitter = np.repeat(
-        [0.0 if name.startswith("beta_") else 0.5 for name in point],
-        [np.size(value) for value in point.values()],
-    )
+    jitter = np.repeat([0.5 * (not name.startswith("beta_")) for name in point], shared["sizes"])
     return from_pyfunc(
         len(centre),
         lambda: logp,
@@ -134,13 +127,40 @@ def _target(model: pm.Model, key: Hashable, point: dict[str, np.ndarray]) -> Any
     )
 
 
-def _compile(model: pm.Model, point: dict[str, np.ndarray]) -> tuple[Callable, list[str]]:
-    (logp,), position = join_nonshared_inputs(point, [model.logp()], model.value_vars)
-    logp = rewrite_pregrad(logp)
-    function = compile([position], [logp, pt.grad(logp, position)], mode="NUMBA")
+def _is_data(variable: Any) -> bool:
+    return isinstance(variable, TensorSharedVariable)
+
+
+def _signature(outputs: list[Any]) -> Hashable:
+    """Equal for graphs that differ only in the values of their shared arrays."""
+    seen: dict[Any, Hashable] = {}
+
+    def label(variable: Any) -> Hashable:
+        if isinstance(variable, Constant):
+            return variable.signature()
+        return seen.get(variable) or (variable.type, variable.name)
+
+    steps = []
+    for number, node in enumerate(toposort(outputs)):
+        steps.append((node.op, *map(label, node.inputs)))
+        seen |= {output: (number, position) for position, output in enumerate(node.outputs)}
+    return *steps, *map(label, outputs)
+
+
+def _compile(model: pm.Model) -> tuple[Callable, list[str]]:
+    """A function from one flat position, and the shared arrays, to the log density and gradient."""
+    position, sizes = pt.vector("position"), pt.lvector("sizes")
+    logp, variables = rewrite_pregrad(model.logp()), model.value_vars
+    slope = pt.concatenate([part.ravel() for part in pt.grad(logp, variables)])
+    parts = pt.split(position, sizes, n_splits=len(variables))
+    replacements = {
+        variable: part if variable.ndim else part[0]
+        for variable, part in zip(variables, parts, strict=True)
+    }
+    function = compile([position, sizes], graph_replace([logp, slope], replacements), mode="NUMBA")
     gradient = function.vm.jit_fn
     gradient.targetoptions["nogil"] = True  # so that chains run side by side
-    return gradient, [variable.name for variable in function.get_shared()]
+    return gradient, ["sizes", *(variable.name for variable in function.get_shared())]
 
 
 def _posterior(
@@ -148,15 +168,15 @@ def _posterior(
 ) -> xr.Dataset:
     """The model's named variables at all the positions at once, which needs no compiler."""
     variables = [*model.free_RVs, *model.deterministics]
-    outputs, position = join_nonshared_inputs(
-        point, model.replace_rvs_by_values(variables), model.value_vars
-    )
-    batch = pt.tensor3()
-    function = pytensor.function(
-        [batch], vectorize_graph(outputs, {position: batch}), mode=pytensor.Mode("py", None)
-    )
+    ends = np.cumsum([np.size(value) for value in point.values()])
+    draws = np.split(positions.to_numpy(), ends[:-1], axis=-1)
+    batched = {
+        variable: pt.as_tensor(part if variable.ndim else part[..., 0])
+        for variable, part in zip(model.value_vars, draws, strict=True)
+    }
+    outputs = vectorize_graph(model.replace_rvs_by_values(variables), batched)
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        arrays = function(positions.to_numpy())
+        arrays = pytensor.function([], outputs, mode=pytensor.Mode("py", None))()
     posterior = {}
     for variable, array in zip(variables, arrays, strict=True):
         name, shape = variable.name, array.shape[array.ndim - variable.ndim :]

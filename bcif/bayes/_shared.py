@@ -1,36 +1,42 @@
-"""Handing data to PyTensor as a few shared arrays.
+"""Handing data to PyTensor as shared arrays, so that a compiled graph can take another cohort."""
 
-Shared arrays let a compiled model take another cohort. Each one adds to nutpie's compile time, so
-columns travel together.
-"""
+from collections.abc import Callable
 
 import numpy as np
 import pytensor
 
 from bcif.bayes._rates import Table
 
-PREFIX = "bcif_"
+type Share = Callable[[str, Table], Table]
 
 
 def share_table(name: str, table: Table) -> Table:
-    """Columns of one length, which may differ in the next cohort."""
+    """Columns of one length, as a matrix of integers and one of floats."""
     shared = {}
     for kind, dtype in (("i", np.int64), ("f", np.float64)):
         names = [key for key, column in table.items() if column.dtype.kind == kind]
         if names:
             stacked = np.array([table[key] for key in names], dtype=dtype)
-            matrix = pytensor.shared(stacked, name=f"{PREFIX}{name}_{kind}")
+            matrix = pytensor.shared(stacked, name=f"bcif {name} {kind}")
             shared |= {key: matrix[row] for row, key in enumerate(names)}
     return shared
 
 
-def share_arrays(name: str, arrays: Table) -> Table:
-    """Numbers and arrays whose shapes stay the same."""
+def share_packed(name: str, arrays: Table) -> Table:
+    """Arrays of fixed shape, as one vector: each shared array slows `pm.sample`'s compilation."""
     flat = np.concatenate([np.ravel(array) for array in arrays.values()]).astype(float)
-    vector = pytensor.shared(flat, name=f"{PREFIX}{name}", shape=flat.shape)
+    vector = pytensor.shared(flat, name=f"bcif {name}", shape=flat.shape)
     shared, end = {}, 0
     for key, array in arrays.items():
         begin, end = end, end + np.size(array)
         shape = np.shape(array)
         shared[key] = vector[begin:end].reshape(shape) if shape else vector[begin]
     return shared
+
+
+def share_each(name: str, arrays: Table) -> Table:
+    """Arrays of any shape, so that one graph serves every number of intervals and covariates."""
+    return {
+        key: pytensor.shared(np.array(array, dtype=float, order="C"), name=f"bcif {name} {key}")
+        for key, array in arrays.items()
+    }

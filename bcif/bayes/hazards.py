@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 
 from bcif._numerics import Array
 from bcif.bayes._crude import Crude
-from bcif.bayes._shared import share_arrays
+from bcif.bayes._shared import Share, share_packed
 from bcif.bayes._timeline import Timeline
 from bcif.bayes.likelihood import Likelihood
 from bcif.bayes.priors import SMOOTHING, Prior, checked, smoothing_defaults
@@ -56,7 +56,7 @@ def smooth_hazard(
             )
     axis = timeline.axis(name)
     pm.modelcontext(None).add_coord(axis.dim, axis.labels())
-    rate, _ = Walk(timeline, name).add_to_model(priors, crude)
+    rate, _ = Walk(timeline, name).add_to_model(priors, crude, share_packed)
     return pm.Deterministic(f"hazard_{name}", rate, dims=axis.dim)
 
 
@@ -94,7 +94,9 @@ class Walk:
         hazard[:, self.active] = np.exp(self.line @ np.array(line) + self.bridge @ steps).T
         return drawn | {"hazard": hazard}
 
-    def add_to_model(self, priors: dict[str, Prior], crude: Crude) -> tuple[Array, dict]:
+    def add_to_model(
+        self, priors: dict[str, Prior], crude: Crude, share: Share
+    ) -> tuple[Array, dict]:
         """The rate per interval, and starting values for its free variables.
 
         The prior is the one in the class's docstring, in coordinates that suit the sampler. The
@@ -111,7 +113,7 @@ class Walk:
         basis = np.zeros((len(self.active), len(line)))
         basis[self.active] = np.hstack([line, residual @ rotation])
         on_line = [priors[key] for key in self.priors[:2]]
-        shared = share_arrays(
+        shared = share(
             f"walk_{name}",
             {
                 "basis": basis,
@@ -126,12 +128,10 @@ class Walk:
         if len(precision):
             roughness = priors["roughness"].to_pymc(f"roughness_{name}")
             spread = pt.sqrt(1 + shared["precision"] * roughness**2)
-            raw = pm.Normal(f"raw_walk_{name}", 0.0, spread, shape=len(precision))
+            raw = pm.Normal(f"raw_walk_{name}", 0.0, spread)
             steps = [raw * roughness / spread]
             shift = pt.sum(shared["shear"] * steps[0], axis=1)
-        fitted = pm.Normal(
-            f"raw_line_{name}", shared["mu"] + shift, shared["sigma"], shape=line.shape[1]
-        )
+        fitted = pm.Normal(f"raw_line_{name}", shared["mu"] + shift, shared["sigma"])
         pm.Deterministic(f"typical_hazard_{name}", pt.exp((fitted - shift)[0]))
         if line.shape[1] > 1:
             pm.Deterministic(f"trend_{name}", (fitted - shift)[1])

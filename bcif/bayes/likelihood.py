@@ -12,16 +12,16 @@ from bcif._numerics import Array
 from bcif.bayes._coreset import STRICT, Precision, coreset, number_rows
 from bcif.bayes._crude import Crude, crude_hazard
 from bcif.bayes._people import People, select_people
-from bcif.bayes._rates import Hazard, Parameters, Table
-from bcif.bayes._shared import share_arrays, share_table
-from bcif.bayes._terms import Event, Kernel, Term, copula_terms, illness_death_terms
+from bcif.bayes._rates import Hazard, Parameters
+from bcif.bayes._shared import Share, share_packed
+from bcif.bayes._sums import Block, Kept, WeightedSum
+from bcif.bayes._terms import Event, Term, copula_terms, illness_death_terms
 from bcif.bayes._timeline import DEATH, DEATH_AFTER_ONSET, ONSET, Knots, Timeline, make_timeline
 from bcif.copulas import Archimedean, get_family
 from bcif.data import CompetingRisksData, IllnessDeathData
 from bcif.display.html import card
 
 type By = Hashable | list[Hashable] | None
-type Kept = list[tuple[np.ndarray, np.ndarray]]  # for each term, positions and their weights
 
 _BLOCK = 20_000  # people per step of an exact evaluation
 
@@ -89,40 +89,54 @@ class Likelihood:
     def _parameters(
         self,
         hazards: Mapping[str, Array],
+        log_ratios: Mapping[str, Array],
+        xp: Any,
+        share: Share = share_packed,
+        **association: Any,
+    ) -> Parameters:
+        """Hazards before the start are set to zero, whatever was given."""
+        timeline = self._timeline
+        grid = {f"{name} width": timeline.axis(name).width for name in self.hazards}
+        grid |= {f"{name} active": timeline.active(name) for name in self.hazards}
+        grid = grid if xp is np else share("grid", grid)
+        built = {
+            name: Hazard(
+                rate * grid[f"{name} active"], grid[f"{name} width"], log_ratios.get(name), xp
+            )
+            for name, rate in hazards.items()
+        }
+        return Parameters(built, xp=xp, **association)
+
+    def _checked(
+        self,
+        hazards: Mapping[str, Array],
         log_ratios: Mapping[str, Array] | None,
         xp: Any,
         **association: Any,
     ) -> Parameters:
-        """Check the user's arrays. Hazards before the start are set to zero, whatever was given."""
+        """`_parameters` from a user's arrays."""
         log_ratios = log_ratios or {}
         if set(hazards) != set(self.hazards) or not set(log_ratios) <= set(self.hazards):
             raise ValueError(
                 f"The hazards are named {list(self.hazards)}, not {[*hazards, *log_ratios]}."
             )
-        timeline = self._timeline
-        grid = {f"{name} width": timeline.axis(name).width for name in self.hazards}
-        grid |= {f"{name} active": timeline.active(name) for name in self.hazards}
-        grid = grid if xp is np else share_arrays("grid", grid)
-        built = {}
-        for name in self.hazards:
-            rate = sized(hazards[name], len(timeline.axis(name)), f"hazard_{name}", "interval", xp)
+        rates = {}
+        for name, rate in hazards.items():
+            rate = sized(rate, len(self._timeline.axis(name)), f"hazard_{name}", "interval", xp)
             if xp is np and not ((rate >= 0) & (rate < np.inf)).all():
                 raise ValueError(f"hazard_{name} must be finite and not negative, not {rate}.")
-            rate = rate * grid[f"{name} active"]
-            built[name] = Hazard(rate, grid[f"{name} width"], log_ratios.get(name), xp)
-        return Parameters(built, xp=xp, **association)
-
-    def _by_pattern(self, log_ratios: Mapping[str, Array] | None, xp: Any) -> dict[str, Array]:
-        return {
+            rates[name] = rate
+        log_ratios = {
             name: sized(values, len(self.patterns), f"log_ratios[{name!r}]", "pattern", xp)
-            for name, values in (log_ratios or {}).items()
+            for name, values in log_ratios.items()
         }
+        return self._parameters(rates, log_ratios, xp, **association)
 
     def _pointwise(self, parameters: Parameters, pattern: np.ndarray) -> np.ndarray:
         blocks = self._blocks(pattern, _BLOCK)
         return np.concatenate([block(parameters) for block in blocks], axis=-1)
 
-    def _blocks(self, pattern: np.ndarray, size: int) -> Iterator["Block"]:
+    def _blocks(self, pattern: np.ndarray, size: int) -> Iterator[Block]:
         for begin in range(0, len(pattern), size):
             yield Block(self._terms, pattern, begin, min(begin + size, len(pattern)))
 
@@ -139,7 +153,7 @@ class Likelihood:
 
     @cached_property
     def _kept(self) -> Kept:
-        trials = [self._parameters(rates, None, np, **rest) for rates, rest in self._trial_rates()]
+        trials = [self._parameters(rates, {}, np, **rest) for rates, rest in self._trial_rates()]
         no_covariates = np.empty((0, len(self._people)))
         return self._compress(trials, STRICT, self._pattern, self._pattern, no_covariates)
 
@@ -182,52 +196,6 @@ class Likelihood:
     def _logp(self, parameters: Parameters, compress: bool) -> Array:
         kept = self._kept if compress else self._everyone()
         return WeightedSum(self._terms, kept, self._pattern)(parameters)
-
-
-class Block:
-    """The exact log-likelihood of each of a run of people."""
-
-    def __init__(self, terms: list[Term], pattern: np.ndarray, begin: int, end: int) -> None:
-        self.people = slice(begin, end)
-        self._parts = []
-        for term in terms:
-            part = slice(*np.searchsorted(term.rows, [begin, end]))
-            if part.stop > part.start:
-                tables = term.kernel.tables(term.select(part, pattern))
-                self._parts.append((term, term.rows[part] - begin, tables))
-
-    def __call__(self, parameters: Parameters) -> np.ndarray:
-        draws = parameters.hazards[ONSET].rate.shape[:-1]
-        total = np.zeros((*draws, self.people.stop - self.people.start))
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore", under="ignore"):
-            for term, rows, tables in self._parts:
-                total[..., rows] += term.sign * term.kernel.values(parameters, tables)
-        return np.where(np.isnan(total), -np.inf, total)  # a path that cannot happen, as 0 / 0
-
-
-class WeightedSum:
-    """The total log-likelihood from the kept rows, with one pass per kernel."""
-
-    def __init__(self, terms: list[Term], kept: Kept, pattern: np.ndarray) -> None:
-        merged: dict[Kernel, list[Table]] = {}
-        for term, (chosen, weight) in zip(terms, kept, strict=True):
-            columns = term.select(chosen, pattern) | {"weight": term.sign * weight}
-            merged.setdefault(term.kernel, []).append(columns)
-        self.parts = []
-        for kernel, parts in merged.items():
-            columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-            tables = kernel.tables(columns)
-            tables["rows"]["weight"] = columns["weight"]
-            self.parts.append((kernel, tables))
-
-    def __call__(self, parameters: Parameters) -> Array:
-        xp, total = parameters.xp, 0.0
-        for kernel, tables in self.parts:
-            if xp is not np:
-                tables = {k: share_table(f"{kernel.name}_{k}", t) for k, t in tables.items()}
-            values = kernel.values(parameters, tables)
-            total = total + xp.sum(values * tables["rows"]["weight"], axis=-1)
-        return xp.where(xp.isnan(total), -np.inf, total)
 
 
 def sized(values: Array, length: int, name: str, each: str, xp: Any) -> Array:
@@ -296,7 +264,7 @@ class IllnessDeathLikelihood(Likelihood):
             False sums over every person, at a cost that grows with their number.
         """
         association = self._association(frailty_variance, pt)
-        parameters = self._parameters(hazards, self._by_pattern(log_ratios, pt), pt, **association)
+        parameters = self._checked(hazards, log_ratios, pt, **association)
         return self._logp(parameters, compress)
 
     def pointwise(
@@ -308,7 +276,7 @@ class IllnessDeathLikelihood(Likelihood):
     ) -> np.ndarray:
         """Each person's exact log-likelihood, from numbers in place of `logp`'s tensors."""
         association = self._association(frailty_variance, np)
-        parameters = self._parameters(hazards, self._by_pattern(log_ratios, np), np, **association)
+        parameters = self._checked(hazards, log_ratios, np, **association)
         return self._pointwise(parameters, self._pattern)
 
     def _association(self, variance: Array | None, xp: Any) -> dict[str, Any]:
@@ -383,7 +351,7 @@ class CopulaLikelihood(Likelihood):
         """
         tau = pt.as_tensor(tau, dtype="float64") if np.isscalar(tau) else pt.as_tensor(tau)
         association = self._association(tau, pt)
-        parameters = self._parameters(hazards, self._by_pattern(log_ratios, pt), pt, **association)
+        parameters = self._checked(hazards, log_ratios, pt, **association)
         total = self._logp(parameters, compress)
         low, high = self.family.tau_range
         return pt.where(pt.all((tau >= low) & (tau <= high)), total, -np.inf)
@@ -400,7 +368,7 @@ class CopulaLikelihood(Likelihood):
         for value in (tau.min(), tau.max()):
             self.family.check_tau(value)
         association = self._association(tau, np)
-        parameters = self._parameters(hazards, self._by_pattern(log_ratios, np), np, **association)
+        parameters = self._checked(hazards, log_ratios, np, **association)
         return self._pointwise(parameters, self._pattern)
 
     def _association(self, tau: Array, xp: Any) -> dict[str, Any]:

@@ -1,16 +1,12 @@
 """The two packaged models."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 
 from bcif.bayes import priors as prior_tools
 from bcif.bayes._covariates import Formulas
 from bcif.bayes._model import Model
-from bcif.bayes._shared import share_arrays
 from bcif.bayes._timeline import Knots
 from bcif.bayes.likelihood import CopulaLikelihood, IllnessDeathLikelihood
 from bcif.bayes.priors import Prior
@@ -91,9 +87,6 @@ class IllnessDeathModel(Model):
             for name in self._association_names()
         }
 
-    def _add_association(self, reusable: bool, initial: dict[str, Any]) -> dict[str, Any]:
-        return {name: self._priors[name].to_pymc(name) for name in self._association_names()}
-
     def _title(self) -> str:
         clock = "age" if self.duration_knots is None else "duration"
         frailty = " with a gamma frailty" if self._structure.frailty else ""
@@ -172,45 +165,6 @@ class CopulaModel(Model):
             return {}
         prior = given.get("tau", prior_tools.tau_default(self._family))
         return {"tau": prior_tools.checked_tau(prior, self._family)}
-
-    def _add_association(self, reusable: bool, initial: dict[str, Any]) -> dict[str, Any]:
-        prior, fixed = (self._priors | self._stand_ins()).get("tau"), self._tau
-        if prior is None or (fixed is not None and not reusable):
-            tau = pm.Deterministic("tau", pt.as_tensor(np.float64(fixed)))
-        else:
-            name = "raw_tau" if reusable else "tau"
-            tau = prior.to_pymc(name)
-            low, high = map(float, prior.support)
-            initial[name] = 0.25 if low < 0.25 < high else (low + high) / 2
-            if reusable:
-                shared = share_arrays("tau", {"free": fixed is None, "value": fixed or 0.0})
-                tau = pm.Deterministic("tau", shared["free"] * tau + shared["value"])
-        first = initial[name] if fixed is None else fixed
-        if first < 0:
-            self._start_inside_support(first, initial)
-        return {"theta": pm.Deterministic("theta", self._family.theta(tau, pt))}
-
-    def _stand_ins(self) -> dict[str, Prior]:
-        """With tau fixed, an unused one is still sampled, so that one compilation serves both."""
-        low, high = self._family.tau_range
-        unused = self._tau is not None and low < high
-        return {"tau": prior_tools.tau_default(self._family)} if unused else {}
-
-    def _start_inside_support(self, tau: float, initial: dict[str, Any]) -> None:
-        """Negative association can rule out long healthy lives unless the hazards are low."""
-        crude = {f"hazard_{name}": crude.rate for name, crude in self._crude.items()}
-        crude |= {f"beta_{n}": self._crude[n].beta for n in self._structure.covariates.encoders}
-        for name in self._crude:
-            crude[f"hazard_{name}"] = crude[f"hazard_{name}"] / self._at_centre(name, crude)
-        for halvings in range(20):
-            scaled = {k: v * 2.0 ** (1 - halvings) for k, v in crude.items() if "hazard" in k}
-            if np.isfinite(self._pointwise(crude | scaled | {"tau": np.array(tau)})).all():
-                break
-        for name, value in initial.items():
-            if name.startswith("raw_line_"):
-                initial[name] = value - np.log(2) * halvings * (np.arange(len(value)) == 0)
-            elif name.startswith("raw_hazard_"):
-                initial[name] = value / 2**halvings
 
     def _title(self) -> str:
         tau = "estimated" if self._tau is None else f"fixed at {self._tau:g}"
