@@ -40,7 +40,13 @@ def people(model, params, columns):
     for row in frame.index.get_indexer(model.people):
         x = frame[list(columns)].to_numpy(float)[row]
         entry = max(data.entry[row], model.start)
-        yield hazards_of(model, params, x), entry, data.onset_time[row], data.time[row], data.death[row]
+        yield (
+            hazards_of(model, params, x),
+            entry,
+            data.onset_time[row],
+            data.time[row],
+            data.death[row],
+        )
 
 
 def illness_death(model, params, columns=()):
@@ -50,7 +56,9 @@ def illness_death(model, params, columns=()):
         frailty = np.exp(np.linspace(-30 * max(1, variance), 6, 1500))
         weight = stats.gamma.pdf(frailty, 1 / variance, scale=variance) * frailty
         weight /= weight.sum()
-    return np.array([_path_ratio(model, frailty, weight, *p) for p in people(model, params, columns)])
+    return np.array(
+        [_path_ratio(model, frailty, weight, *p) for p in people(model, params, columns)]
+    )
 
 
 def _path_ratio(model, z, weight, hazards, entry, onset, time, died):

@@ -43,7 +43,9 @@ def test_the_compressed_sum_is_the_exact_one(kind, options, formula, tolerance):
     model = kind(DESIGN.sample(12_000, random_seed=1), formula, knots=6, **options)
     values = plausible(model, np.random.default_rng(2))
     kept = model._compress(model._trials(), STRICT)
-    assert sum(len(rows) for rows, _ in kept) < 0.7 * sum(len(rows) for rows, _ in model._likelihood._everyone())
+    assert sum(len(rows) for rows, _ in kept) < 0.7 * sum(
+        len(rows) for rows, _ in model._likelihood._everyone()
+    )
     exact = model._pointwise(values).sum()
     assert model._total_log_likelihood(values, kept) == pytest.approx(exact, abs=tolerance)
 

@@ -51,7 +51,11 @@ def cohort(worked):
     ("model", "condition", "expected"),
     [
         (bcif.IllnessDeathModel, "alive", [-4.246558, -8.819050, -6.487664, -6.931131, -71.452941]),
-        (bcif.IllnessDeathModel, "history", [-4.046558, -3.345732, -6.144604, -2.809438, -48.982897]),
+        (
+            bcif.IllnessDeathModel,
+            "history",
+            [-4.046558, -3.345732, -6.144604, -2.809438, -48.982897],
+        ),
         (bcif.CopulaModel, "alive", [-5.094171, -9.441515, -7.441107, -6.807725, -74.197583]),
     ],
 )
@@ -70,7 +74,9 @@ def assert_pymc_has_the_sum(model):
 
 
 @pytest.mark.parametrize("condition", CONDITIONS)
-@pytest.mark.parametrize("clock", [{}, {"clock": "duration", "duration_knots": [3, 8, 12]}], ids=str)
+@pytest.mark.parametrize(
+    "clock", [{}, {"clock": "duration", "duration_knots": [3, 8, 12]}], ids=str
+)
 @pytest.mark.parametrize("variance", [0, 0.8])
 def test_illness_death_equals_integration(cohort, condition, clock, variance):
     options = {"knots": [30, 50, 60], "condition": condition, "frailty": variance > 0, **clock}
@@ -90,7 +96,9 @@ def test_illness_death_equals_integration(cohort, condition, clock, variance):
 def test_copula_equals_differentiation(cohort, condition, family, tau):
     model = bcif.CopulaModel(cohort, "x", family=family, tau=tau, knots=KNOTS, condition=condition)
     params = MARGINS | {"beta_onset": [0.3], "beta_death": [-0.2], "tau": tau}
-    assert model.log_likelihood(params) == pytest.approx(brute.copula(model, params, ["x"]), abs=1e-8)
+    assert model.log_likelihood(params) == pytest.approx(
+        brute.copula(model, params, ["x"]), abs=1e-8
+    )
     assert_pymc_has_the_sum(model)
 
 
@@ -114,7 +122,9 @@ def test_first_events_are_paths_that_stop_at_onset(worked):
     assert "cannot inform tau" in repr(ours)
 
 
-@pytest.mark.parametrize(("knots", "rates"), [([2, 4], [1, 2, 4]), ([2, 3, 3.5, 4], [1, 2, 2, 2, 4])])
+@pytest.mark.parametrize(
+    ("knots", "rates"), [([2, 4], [1, 2, 4]), ([2, 3, 3.5, 4], [1, 2, 2, 2, 4])]
+)
 def test_empty_intervals_and_events_on_a_cut_point(knots, rates):
     rows = [(0, None, 1, 1), (0, None, 2, 1), (3, None, 4, 1), (2, None, 6, 0), (5, None, 7, 1)]
     model = bcif.IllnessDeathModel(illness_death_data(rows), knots=knots)
@@ -135,7 +145,9 @@ def test_a_duration_on_a_cut_point_is_tied_with_it_at_any_age():
 def test_the_unit_adds_a_constant_and_row_order_nothing(worked, scale, order, condition):
     columns = np.c_[worked.entry, worked.onset_time, worked.time] * scale
     scaled = illness_death_data(np.c_[columns, worked.death][list(order)])
-    before = bcif.IllnessDeathModel(worked, knots=KNOTS, condition=condition).log_likelihood(HAZARDS)
+    before = bcif.IllnessDeathModel(worked, knots=KNOTS, condition=condition).log_likelihood(
+        HAZARDS
+    )
     model = bcif.IllnessDeathModel(scaled, knots=np.array(KNOTS) * scale, condition=condition)
     after = model.log_likelihood({name: np.array(h) / scale for name, h in HAZARDS.items()})
     events = 1 * worked.death + (worked.onset & ((condition == "alive") | ~worked.prevalent))
@@ -148,7 +160,9 @@ def gradient_and_differences(logp, pointwise, at):
     with np.errstate(all="ignore"):
         gradient = pytensor.function([x], pytensor.grad(logp(x), x), mode=brute.PYTHON)(at)
     step = 1e-5
-    values = np.array([[pointwise(at + k * step * e).sum() for k in range(3)] for e in np.eye(len(at))])
+    values = np.array(
+        [[pointwise(at + k * step * e).sum() for k in range(3)] for e in np.eye(len(at))]
+    )
     return gradient, values @ [-1.5, 2, -0.5] / step
 
 
@@ -207,7 +221,9 @@ def test_with_flat_priors_the_mode_is_rs_poisson_regression():
     priors = {f"hazard_{name}": pz.Uniform(0, 2) for name in names}
     priors |= {f"beta_{name}": pz.Uniform(-3, 3) for name in names}
     data, knots = bcif.datasets.nafld(), stored["knots"]
-    built = bcif.IllnessDeathModel(data, "male", knots=knots, condition="history", priors=priors).build()
+    built = bcif.IllnessDeathModel(
+        data, "male", knots=knots, condition="history", priors=priors
+    ).build()
     variables = [built[f"{kind}_{name}"] for name in names for kind in ("hazard", "beta")]
     logp, inputs = built.logp(jacobian=False), built.value_vars
     outputs = [logp, *pytensor.grad(logp, inputs), *built.replace_rvs_by_values(variables)]

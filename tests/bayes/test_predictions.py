@@ -38,7 +38,10 @@ def known(fit_at, case, condition, people=300, formula="x"):
         rates["death_after_onset"] = [1.2, 0.3, 0.6] if "clock" in case else [0, 0.5, 0.9, 0.7]
         options = {"frailty": "frailty_variance" in case}
         if "clock" in case:
-            knots["death_after_onset"], options = LAGS, options | {"clock": "duration", "duration_knots": LAGS}
+            knots["death_after_onset"], options = (
+                LAGS,
+                options | {"clock": "duration", "duration_knots": LAGS},
+            )
     beta = {name: BETA[name] * bool(formula) for name in rates}
     design = (CopulaDesign if "family" in case else IllnessDeathDesign)(
         **{name: PiecewiseHazard(knots[name], rate) for name, rate in rates.items()},
@@ -97,7 +100,9 @@ def test_prediction_from_now_matches_simulated_lives(fit_at, case):
     healthy, outlook = np.minimum(onset, death) > 1.8, fit.predict([3.2], now=1.8)
     seen = [np.minimum(onset, death) > 3.2, death <= 3.2, onset <= np.minimum(death, 3.2)]
     for name, event in zip(["healthy", "dead", "cumulative_incidence"], seen, strict=True):
-        assert flat(outlook[name]) == pytest.approx(event[healthy].mean(), abs=2 / healthy.sum() ** 0.5)
+        assert flat(outlook[name]) == pytest.approx(
+            event[healthy].mean(), abs=2 / healthy.sum() ** 0.5
+        )
     ill = (np.abs(onset - 1.5) < 0.05) & (death > 1.8)
     dead = flat(fit.predict([2.3], now=1.8, ill_since=1.5)["dead"])
     assert dead == pytest.approx((death[ill] <= 2.3).mean(), abs=2 / ill.sum() ** 0.5)
@@ -124,13 +129,29 @@ def test_replicated_cohorts_look_like_the_designs_own(fit_at, case, condition):
 
 
 def test_unrecorded_censoring_is_drawn_from_the_follow_up_beyond_death(fit_at):
-    design = IllnessDeathDesign(onset=0.2, death=0.4, entry=[1, 10, 100], follow_up=stats.uniform(0, 4))
-    frame = design.__class__(onset=0.2, death=0.4, follow_up=design.follow_up).sample(20_000, random_seed=4).frame
+    design = IllnessDeathDesign(
+        onset=0.2, death=0.4, entry=[1, 10, 100], follow_up=stats.uniform(0, 4)
+    )
+    frame = (
+        design.__class__(onset=0.2, death=0.4, follow_up=design.follow_up)
+        .sample(20_000, random_seed=4)
+        .frame
+    )
     entry = np.resize([1.0, 10, 100, 1000], len(frame))
-    frame = frame.assign(entry=entry, time=frame["time"] + entry, onset_time=frame["onset_time"] + entry)
-    data = bcif.IllnessDeathData(frame, entry="entry", onset_time="onset_time", time="time", death="death")
-    rates = {"hazard_onset": [0, 0.2], "hazard_death": [0, 0.4], "hazard_death_after_onset": [0, 0.4]}
-    (again,) = fit_at(bcif.IllnessDeathModel(data, knots=1), **rates).posterior_predictive(random_seed=5)
+    frame = frame.assign(
+        entry=entry, time=frame["time"] + entry, onset_time=frame["onset_time"] + entry
+    )
+    data = bcif.IllnessDeathData(
+        frame, entry="entry", onset_time="onset_time", time="time", death="death"
+    )
+    rates = {
+        "hazard_onset": [0, 0.2],
+        "hazard_death": [0, 0.4],
+        "hazard_death_after_onset": [0, 0.4],
+    }
+    (again,) = fit_at(bcif.IllnessDeathModel(data, knots=1), **rates).posterior_predictive(
+        random_seed=5
+    )
     assert (again.time > again.entry).all()
     assert stats.ks_2samp(again.time - entry, data.time - entry).pvalue > 0.001
     assert again.death.mean() == pytest.approx(data.death.mean(), abs=0.02)
@@ -140,7 +161,9 @@ def test_the_cohort_average_is_the_mean_over_everyone(fit_at):
     rng = np.random.default_rng(6)
     frame = known(fit_at, {}, "alive", people=400)[1].model.data.frame
     frame = frame.assign(**{name: rng.exponential(size=400) for name in "uvw"})
-    data = bcif.IllnessDeathData(frame, entry="entry", onset_time="onset_time", time="time", death="death")
+    data = bcif.IllnessDeathData(
+        frame, entry="entry", onset_time="onset_time", time="time", death="death"
+    )
     model = bcif.CopulaModel(data, "x + u + v + w", knots=KNOTS)
     values = {f"hazard_{name}": [rate] * 3 for name, rate in RATES.items()}
     values |= {f"beta_{name}": rng.normal([0.5, -0.3, 0.2, 0], 0.07, (3, 4)) for name in RATES}
@@ -154,7 +177,9 @@ def test_hazards_contrasts_and_labels(fit_at):
     _, fit = known(fit_at, {}, "alive")
     hazards = fit.hazards([2, 2.5], pd.DataFrame({"x": [0, 1]}, index=["low", "high"]))
     assert hazards.dims == ("chain", "draw", "time", "row", "hazard")
-    assert flat(hazards.sel(row="high", hazard="onset")) == pytest.approx(np.exp(0.5) * np.array([0.3, 0.2]))
+    assert flat(hazards.sel(row="high", hazard="onset")) == pytest.approx(
+        np.exp(0.5) * np.array([0.3, 0.2])
+    )
     ratio = fit.contrast(2.5, {"x": 1}, {"x": 0}, quantity="hazards", kind="ratio")
     assert flat(ratio) == pytest.approx(np.exp(list(BETA.values())))
     both = flat(fit.cumulative_incidence(3, {"x": [1, 0]}))
@@ -198,9 +223,13 @@ def test_curves_are_monotone_and_do_not_depend_on_the_grid(fit_at, case, times):
 
 @pytest.mark.parametrize("ci_prob", [0.5, 0.95])
 def test_bands_hold_their_share_of_the_draws(ci_prob):
-    walks = np.random.default_rng(7).normal(size=(2, 2000, 12)).cumsum(axis=-1) * (np.arange(12) > 0)
+    walks = np.random.default_rng(7).normal(size=(2, 2000, 12)).cumsum(axis=-1) * (
+        np.arange(12) > 0
+    )
     draws = xr.DataArray(walks, {"time": np.arange(12)}, ("chain", "draw", "time"))
     band, each = (bcif.credible_band(draws, ci_prob=ci_prob, simultaneous=s) for s in (True, False))
-    whole, pointwise = ((walks >= t["lower"].values) & (walks <= t["upper"].values) for t in (band, each))
+    whole, pointwise = (
+        (walks >= t["lower"].values) & (walks <= t["upper"].values) for t in (band, each)
+    )
     assert ci_prob <= whole.all(axis=-1).mean() <= ci_prob + 0.005
     assert pointwise.mean(axis=(0, 1))[1:] == pytest.approx(ci_prob, abs=0.001)

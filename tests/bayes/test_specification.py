@@ -18,13 +18,17 @@ ID, COPULA = bcif.IllnessDeathModel, bcif.CopulaModel
 
 def with_columns(data, **columns):
     frame = data.frame.assign(**columns)
-    return bcif.IllnessDeathData(frame, entry="entry", onset_time="onset_age", time="exit", death="died")
+    return bcif.IllnessDeathData(
+        frame, entry="entry", onset_time="onset_age", time="exit", death="died"
+    )
 
 
 @pytest.fixture(scope="module")
 def cohort(worked):
     x = np.random.default_rng(0).normal(size=14)
-    return with_columns(worked, x=x, twice=2 * x, one=1, group=list("abcabcabcabcab"), gap=[np.nan, *x[1:]])
+    return with_columns(
+        worked, x=x, twice=2 * x, one=1, group=list("abcabcabcabcab"), gap=[np.nan, *x[1:]]
+    )
 
 
 def test_default_knots_cover_the_years_with_few_events():
@@ -71,7 +75,11 @@ def test_the_start_is_added_to_given_knots(worked):
         (ID, {"priors": {"frailty_variance": pz.Gamma(2, 2)}}, "no prior 'frailty_variance'"),
         (ID, {"priors": {"hazard_onset": 0.1}}, "PreliZ distribution"),
         (ID, {"priors": {"trend_onset": pz.StudentT(3, 0, 1)}}, "must be a preliz.Normal"),
-        (ID, {"priors": {"hazard_onset": pz.Gamma(1, 1), "trend_onset": pz.Normal(0, 1)}}, "replaces"),
+        (
+            ID,
+            {"priors": {"hazard_onset": pz.Gamma(1, 1), "trend_onset": pz.Normal(0, 1)}},
+            "replaces",
+        ),
         (ID, {"formula": "x", "priors": {"beta_onset": pz.Normal([0, 0], 1)}}, "or 1 values"),
     ],
 )
@@ -90,11 +98,15 @@ def test_data_that_cannot_support_the_model_are_refused(worked):
     with pytest.raises(ValueError, match="joins two causes"):
         COPULA(bcif.datasets.abortion(), tau=0)
     with pytest.raises(ValueError, match="no density to an event at exactly time 0"):
-        COPULA(with_columns(worked, onset_age=[0, *worked.frame["onset_age"].iloc[1:]]), family="joe")
+        COPULA(
+            with_columns(worked, onset_age=[0, *worked.frame["onset_age"].iloc[1:]]), family="joe"
+        )
     with pytest.warns(bcif.BcifWarning, match="Nobody is seen between"):
         ID(worked, start=10)
     with pytest.raises(ValueError, match="hazard_onset needs 2 values"):
-        COPULA(worked, knots=2).log_likelihood({"hazard_onset": [1], "hazard_death": [1, 1], "tau": 0})
+        COPULA(worked, knots=2).log_likelihood(
+            {"hazard_onset": [1], "hazard_death": [1, 1], "tau": 0}
+        )
 
 
 @pytest.mark.parametrize(
@@ -131,7 +143,9 @@ def test_any_row_alone_is_encoded_as_in_the_cohort_even_after_storage(formula):
     import json
 
     rng = np.random.default_rng(1)
-    table = pd.DataFrame({"x": rng.normal(size=60), "odd $name": rng.exponential(size=60)}, [7] * 60)
+    table = pd.DataFrame(
+        {"x": rng.normal(size=60), "odd $name": rng.exponential(size=60)}, [7] * 60
+    )
     table["group"] = pd.Categorical(rng.choice(list("cab"), 60), list("cabz"))
     table["flag"], table["band"] = rng.random(60) < 0.5, pd.cut(rng.random(60), 3)
     table["count"] = pd.array(rng.integers(5, size=60), "Int64")
@@ -153,13 +167,21 @@ def test_unseen_categories_are_refused(cohort, formula):
 def test_each_hazard_can_have_its_own_formula(cohort):
     model = ID(cohort, {"onset": "x", "death_after_onset": "group + x"}, knots=[50])
     params = dict.fromkeys(["hazard_onset", "hazard_death", "hazard_death_after_onset"], [0.01] * 3)
-    shared = {"beta_onset": [0, 0, 0.3], "beta_death": [0] * 3, "beta_death_after_onset": [1, 2, 0.5]}
+    shared = {
+        "beta_onset": [0, 0, 0.3],
+        "beta_death": [0] * 3,
+        "beta_death_after_onset": [1, 2, 0.5],
+    }
     expected = ID(cohort, "group + x", knots=[50]).log_likelihood(params | shared)
     assert model.log_likelihood(params | shared | {"beta_onset": [0.3]}) == pytest.approx(expected)
 
 
 def test_priors_are_printed_and_reach_the_model(cohort):
-    priors = {"tau": pz.Beta(9, 3), "beta_onset": pz.Normal(2, 0.1), "hazard_death": pz.Gamma(4, 80)}
+    priors = {
+        "tau": pz.Beta(9, 3),
+        "beta_onset": pz.Normal(2, 0.1),
+        "hazard_death": pz.Gamma(4, 80),
+    }
     model = COPULA(cohort, "x", priors=priors)
     assert "tau ~ Beta(alpha=9, beta=3) from 0 to 0.98" in repr(model)
     assert "beta_onset" in model._repr_html_() and "trend_death" not in model.priors
@@ -167,7 +189,9 @@ def test_priors_are_printed_and_reach_the_model(cohort):
     assert float(prior["tau"].mean()) == pytest.approx(0.75, abs=0.01)
     assert float(prior["beta_onset"].mean()) == pytest.approx(2, abs=0.01)
     built = model.build()
-    assert pm.logp(built["beta_onset"], [2.1]).eval(mode=brute.PYTHON) == pytest.approx(stats.norm(2, 0.1).logpdf(2.1))
+    assert pm.logp(built["beta_onset"], [2.1]).eval(mode=brute.PYTHON) == pytest.approx(
+        stats.norm(2, 0.1).logpdf(2.1)
+    )
 
 
 def test_the_samplers_coordinates_carry_the_stated_prior():
@@ -178,7 +202,9 @@ def test_the_samplers_coordinates_carry_the_stated_prior():
         hazard = smooth_hazard("onset", IllnessDeathLikelihood(data, knots=5), **priors)
     through = np.log(pm.draw(hazard, 3000, random_seed=1, mode=brute.PYTHON))
     model = ID(data, knots=5, priors={f"{key}_onset": prior for key, prior in priors.items()})
-    direct = np.log(model.prior_predictive(draws=3000, random_seed=2).idata["prior"]["hazard_onset"][0])
+    direct = np.log(
+        model.prior_predictive(draws=3000, random_seed=2).idata["prior"]["hazard_onset"][0]
+    )
     for contrast in [*np.eye(5), *np.diff(np.eye(5), axis=0), [1, 0, 0, 0, -1]]:
         assert stats.ks_2samp(through @ contrast, direct.values @ contrast).pvalue > 1e-4
 
@@ -197,5 +223,7 @@ def test_the_prior_does_not_depend_on_the_number_of_cut_points():
 def test_the_prior_plot_shows_curves_and_their_interval(worked):
     prior = ID(worked).prior_predictive(random_seed=1)
     ax = prior.plot()
-    assert ax.lines[-1].get_ydata() == pytest.approx(prior.idata["prior"]["cif"].mean(("chain", "draw")).values)
+    assert ax.lines[-1].get_ydata() == pytest.approx(
+        prior.idata["prior"]["cif"].mean(("chain", "draw")).values
+    )
     assert len(ax.lines) > 20 and "priors imply" in prior._repr_html_()

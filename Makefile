@@ -1,0 +1,50 @@
+# Every target sets up .venv first: with uv if it is installed, and else with venv and pip.
+PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null \
+	&& { echo $$name; break; }; done)
+BIN := .venv/bin
+INSTALL := $(if $(shell command -v uv),uv pip install --quiet --python $(BIN)/python,\
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check)
+STUDIES := chen yang jiang assumptions levels gorfine posterior calibration agreement
+BENCHMARKS := data reference bayes
+# Chains and test workers already fill the cores.
+export OMP_NUM_THREADS := 1
+
+.PHONY: demo test lint docs notebooks studies benchmarks
+
+demo: .venv/installed
+	$(BIN)/bcif demo
+
+test: lint docs
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build -q -W --keep-going docs build/docs
+
+notebooks: .venv/installed-dev
+	$(BIN)/python -m tests.test_notebooks
+
+studies: .venv/installed-dev
+	set -e; for name in $(STUDIES); do $(BIN)/python -m tests.studies.$$name; done
+
+benchmarks: .venv/installed-dev
+	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m tests.benchmarks.$$name; done
+
+.venv/pyvenv.cfg:
+	@$(if $(shell $(or $(PYTHON),false) -c 'import sys; sys.version_info >= (3, 12) and print(1)'),,\
+		$(error bcif needs Python 3.12 or later: install it, or name it with make PYTHON=/path/to/python))
+	$(if $(shell command -v uv),uv venv --quiet --python $(PYTHON),$(PYTHON) -m venv) .venv
+
+.venv/installed: pyproject.toml | .venv/pyvenv.cfg
+	$(INSTALL) -e .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml | .venv/pyvenv.cfg
+	$(INSTALL) -e '.[dev]'
+	@touch $@ .venv/installed

@@ -1,0 +1,26 @@
+"""Real fits, shared between tests."""
+
+from functools import cache
+
+import bcif
+from bcif._warnings import collected
+
+
+@cache
+def _default_fit(kind, cohort, formula):
+    data = (
+        bcif.datasets.mgus2("age") if cohort == "mgus2 by age" else getattr(bcif.datasets, cohort)()
+    )
+    return kind(data, formula).fit(random_seed=1, progressbar=False)
+
+
+def default_fit(kind, cohort, formula=None):
+    return _default_fit(kind, cohort, formula)
+
+
+def short_fit(model, **options):
+    """Too few draws to publish, which is the only thing it may warn of."""
+    with collected():
+        fit = model.fit(400, chains=1, tune=300, random_seed=1, progressbar=False, **options)
+    assert fit.diagnostics["divergences"] == 0 and fit.diagnostics["ess_bulk"] > 40
+    return fit

@@ -1,0 +1,41 @@
+"""Small versions of the studies of the Bayesian layer."""
+
+from functools import partial
+
+import numpy as np
+
+from tests.studies import agreement, calibration, posterior
+from tests.studies.fitting import replicate
+
+
+def test_wrong_models_are_flagged_and_right_ones_mostly_not():
+    pvalues = {
+        case: replicate(case, partial(agreement.flag, case), 2)["pvalue"]
+        for case in agreement.CASES
+    }
+    for case, values in pvalues.items():
+        assert values.max() > 0.05 if case.startswith("correct") else values.max() < 0.05
+
+
+def test_loo_finds_the_generating_family():
+    for family in agreement.COPULAS:
+        assert replicate(family, partial(agreement.choose, family), 1)["best"].item() == family
+
+
+def test_ranks_are_spread_over_their_range():
+    case = "Clayton, alive"
+    run = replicate(case, partial(calibration.ranks, case), 12)
+    assert calibration.uniformity(run).min() > 1e-4
+    assert abs(run.drop(columns="divergences").to_numpy().mean() - 0.5) < 0.12
+
+
+def test_credible_intervals_cover_a_smooth_truth():
+    table = posterior.coverage("illness-death, Weibull hazards", 6).table
+    assert not table["failed"].any() and table["coverage"].mean() > 0.7
+
+
+def test_the_posterior_mean_beats_gorfine_when_the_ill_live_long():
+    rmse = posterior.precision("2011", 3).table.pivot(
+        index="time", columns="estimator", values="rmse"
+    )
+    assert np.all(rmse["posterior mean"][60:] < rmse["Gorfine"][60:])
