@@ -2,7 +2,7 @@
 
     python -m tests.studies.gorfine
 
-It takes about half an hour on one core, and resumes from build/studies/gorfine if stopped.
+It takes about 20 minutes on one core, and resumes from build/studies/gorfine if stopped.
 """
 
 from functools import partial
@@ -77,7 +77,7 @@ def study(name, estimators, n, replicates, band, folder):
     ).table
 
 
-def run(names=tuple(DESIGNS), sizes=(2500, 5000), main=1000, others=200, folder=None):
+def run(names=tuple(DESIGNS), sizes=(2500, 5000), main=500, others=100, folder=None):
     """A table for the default curve, one for the other bands, and one for the other estimates."""
     default = [study(name, ["pooled"], sizes, main, True, folder) for name in names]
     points = [
@@ -94,10 +94,6 @@ def run(names=tuple(DESIGNS), sizes=(2500, 5000), main=1000, others=200, folder=
 def family(table):
     """Scenarios that differ only in recruitment and follow-up, such as 12xx."""
     return (table["design"].astype(str).str[:2] + "xx").rename("scenarios")
-
-
-def spread(values, digits=2):
-    return f"{values.min():.{digits}f}–{values.max():.{digits}f}"
 
 
 def band_table(default, bands):
@@ -128,9 +124,14 @@ def default_table(default):
     return pd.Series(cells, index).unstack().reset_index()
 
 
-def by_age(table, cells):
-    """The range over each family of scenarios, for each age."""
-    return cells.groupby([family(table), table["time"]]).agg(spread).unstack().reset_index()
+def by_age(table, first, second, digits):
+    """Two measures side by side, each the median of a family of scenarios, at four ages."""
+    keys = [family(table), table["time"].astype(int)]
+    first, second = (
+        (cells.groupby(keys).median().round(digits) + 0).map(f"{{:.{digits}f}}".format)
+        for cells in (first, second)
+    )
+    return (first + ", " + second).unstack()[[50, 60, 70, 80]].reset_index()
 
 
 def precision(default, points):
@@ -156,13 +157,14 @@ def main():
     cells = groups.agg(lambda values: f"{values.mean():.1f} ({values.min():.1f})")
     show("Default intervals: mean (lowest) coverage in %", cells.unstack().reset_index())
     table = precision(default, points)
-    for label, suffix in [("Gorfine's", "_gorfine"), ("Aalen-Johansen's", "_aj")]:
-        show(f"RMSE of pooled over {label}", by_age(table, table["rmse"] / table[f"rmse{suffix}"]))
-    for label, suffix in [("pooled", ""), ("Gorfine", "_gorfine")]:
-        show(
-            f"Bias of {label}, in % of the truth",
-            by_age(table, 100 * table[f"bias{suffix}"] / table["truth"]),
-        )
+    ratios = table["rmse"] / table["rmse_aj"], table["rmse"] / table["rmse_gorfine"]
+    show("RMSE of pooled over Aalen-Johansen's, and Gorfine's", by_age(table, *ratios, 2))
+    print(f"Over Gorfine's up to age 70: at most {ratios[1][table['time'] <= 70].max():.3f}")
+    worst = table.loc[ratios[0].idxmax(), ["design", "time"]].tolist()
+    print(f"Over Aalen-Johansen's: at most {ratios[0].max():.1f}, at {worst}")
+    print(f"Pooled's bias over its SD: at most {(table['bias'] / table['sd']).abs().max():.2f}\n")
+    biases = (100 * table[name] / table["truth"] for name in ("bias", "bias_gorfine"))
+    show("Bias of pooled, and of Gorfine, in % of the truth", by_age(table, *biases, 1))
 
 
 if __name__ == "__main__":
