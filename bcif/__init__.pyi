@@ -4,6 +4,7 @@ from . import copulas as copulas
 from . import datasets as datasets
 from . import reference as reference
 from . import simulate as simulate
+from ._report import Report as Report
 from ._report import report as report
 from ._warnings import BcifWarning as BcifWarning
 from .bayes import CopulaModel as CopulaModel
@@ -23,6 +24,7 @@ from .reference import Curve as Curve
 from .reference import aalen_johansen as aalen_johansen
 from .reference import clayton_association as clayton_association
 from .reference import clayton_test as clayton_test
+from .reference import combine_curves as combine_curves
 from .reference import copula_graphic as copula_graphic
 from .reference import cumulative_incidence as cumulative_incidence
 from .reference import fleming_harrington as fleming_harrington
@@ -31,7 +33,11 @@ from .reference import kaplan_meier as kaplan_meier
 from .reference import nelson_aalen as nelson_aalen
 from .reference import net_survival as net_survival
 from .reference import peng_fine as peng_fine
+from .reference import peterson_bounds as peterson_bounds
 from .reference import pooled_incidence as pooled_incidence
+from .reference import prevalence_test as prevalence_test
+from .reference import quasi_independence_test as quasi_independence_test
+from .reference import state_probabilities as state_probabilities
 from .reference import yang as yang
 
 __version__: str

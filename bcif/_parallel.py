@@ -40,7 +40,7 @@ def run_tasks[T](
         futures = ((task, _now(function, task)) for task in tasks)
     else:
         futures = _completed(executor, function, iter(tasks))
-    with closing(futures), _progress(description, total, progressbar) as advance:
+    with closing(futures), progress_bar(description, total, progressbar) as advance:
         for task, future in futures:
             error = future.exception() if return_exceptions else None
             yield task, future.result() if error is None else error
@@ -105,7 +105,7 @@ def _call(function: _Portable, task: _Portable) -> Any:
 
 
 @contextmanager
-def _progress(description: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
+def progress_bar(description: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
     if not shown or not total:
         yield lambda size: None
         return

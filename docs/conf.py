@@ -10,6 +10,10 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
 default_role = "literal"
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "object, Mapping, BaseException",
+}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_google_docstring = False

@@ -10,13 +10,19 @@ BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "example"}
+    namespace = {
+        "__name__": "example"
+    }  # blocks that start worker processes have tests of their own
     for number, block in enumerate(BLOCK.findall(page.read_text()), start=1):
         exec(compile(block, f"{page.name}, example {number}", "exec"), namespace)
-    assert "bcif" in namespace or any(getattr(v, "__module__", "").startswith("bcif") for v in namespace.values())
+    assert "bcif" in namespace or any(
+        getattr(v, "__module__", "").startswith("bcif") for v in namespace.values()
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -47,7 +47,7 @@ def test_values_per_pattern_reach_the_right_people():
 @pytest.mark.parametrize(
     ("name", "variable", "low", "high"),
     [
-        # On bmt, hazards fall with time, and relapse is strongly tied to death (Jiang's tau is 0.8).
+        # On bmt, hazards fall with time, and relapse is tied to death (Jiang's tau is 0.8).
         ("markov_illness_death", "trend_onset", -8, -0.5),
         ("frailty", "frailty_variance", 0.1, 6),
         ("clayton_upper_wedge", "tau", 0.68, 0.86),

@@ -17,7 +17,9 @@ def execute(path, folder):
     notebook = nbformat.read(path, as_version=4)
     config = Config({"KernelManager": {"transport": "ipc", "ip": str(Path(folder) / "kernel")}})
     resources = {"metadata": {"path": folder}}
-    return NotebookClient(notebook, config=config, resources=resources, record_timing=False).execute()
+    return NotebookClient(
+        notebook, config=config, resources=resources, record_timing=False
+    ).execute()
 
 
 def outputs(notebook):
@@ -36,7 +38,9 @@ def test_a_lesson_is_stored_with_clean_outputs_and_runs(path):
     assert not re.search(r"site-packages|ipykernel_\d|/(home|root|tmp|Users)/\w", path.read_text())
     with tempfile.TemporaryDirectory() as folder:  # short, as a socket's path must be
         fresh = execute(path, folder)
-    assert not [o.text for o in outputs(fresh) if "Warning:" in o.get("text", "") and o.name == "stderr"]
+    assert not [
+        o.text for o in outputs(fresh) if "Warning:" in o.get("text", "") and o.name == "stderr"
+    ]
 
 
 if __name__ == "__main__":

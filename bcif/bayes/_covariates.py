@@ -32,8 +32,8 @@ class Covariates:
             formula = {key.removeprefix("hazard_"): text for key, text in formula.items()}
             if not set(formula) <= set(hazards):
                 raise ValueError(f"formula's keys must be among {hazards}, not {list(formula)}.")
-        texts = formula if isinstance(formula, dict) else dict.fromkeys(hazards, formula)
-        texts = {name: texts[name] for name in hazards if texts.get(name) is not None}
+        given = formula if isinstance(formula, dict) else dict.fromkeys(hazards, formula)
+        texts = {name: text for name in hazards if (text := given.get(name)) is not None}
         learnt = {text: Encoder.learn(text, table) for text in set(texts.values())}
         self = cls(formula, {h: learnt[t][0] for h, t in texts.items() if learnt[t][0].columns})
         return self, self._merge({text: pair[1] for text, pair in learnt.items()}, len(table))

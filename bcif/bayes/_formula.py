@@ -17,8 +17,9 @@ from bcif.data import DataError
 
 MAX_COLUMNS = 500
 _NUMPY = "abs clip exp expm1 log log10 log1p log2 maximum minimum sqrt where"
+_FORMULAIC = "C I bs cc center cr cs exp log log10 log2 poly scale standardize Treatment"
 _FUNCTIONS = {
-    *"C I bs cc center cr cs exp log log10 log2 poly scale standardize Treatment".split(),
+    *_FORMULAIC.split(),
     *(f"np.{name}" for name in _NUMPY.split()),
     *(f"contr.{name}" for name in ("treatment", "sum", "helmert", "diff", "poly", "SAS")),
 }
@@ -125,8 +126,9 @@ class Encoder:
         bad = ~np.isfinite(values)
         if bad.any():
             raise DataError(
-                f"{names[bad.any(axis=0).argmax()]} is not a finite number in some rows of {source} "
-                f"(first: {table.index[bad.any(axis=1)][:5].tolist()}). Correct them or the formula."
+                f"{names[bad.any(axis=0).argmax()]} is not a finite number in some rows of "
+                f"{source} (first: {table.index[bad.any(axis=1)][:5].tolist()}). Correct them, "
+                "or the formula."
             )
         return values
 

@@ -110,7 +110,8 @@ class Model:
         return {}
 
     def _resolve_priors(self, priors: Mapping[str, Prior] | None) -> tuple[dict, set[str]]:
-        covariates, defaults, known = self._structure.covariates, {}, []
+        defaults: dict[str, Prior] = {}
+        covariates, known = self._structure.covariates, []
         for name, walk in self._walks.items():
             smoothing = prior_tools.smoothing_defaults(self._crude[name].overall)
             defaults |= {f"{key}_{name}": smoothing[key] for key in walk.priors}
@@ -129,8 +130,9 @@ class Model:
         for key, prior in given.items():
             kind, _, name = key.partition("_")
             if kind == "beta":
-                size = len(covariates.positions(name))
-                defaults[key] = prior_tools.checked(key, prior, size=size)
+                defaults[key] = prior_tools.checked(
+                    key, prior, size=len(covariates.positions(name))
+                )
             elif key not in self._association_names():
                 size = self._walks[name].active.sum() if kind == "hazard" else None
                 support = (-np.inf if kind == "trend" else 0.0, np.inf)
@@ -146,7 +148,7 @@ class Model:
         state = "alive" if self.condition == "alive" else "healthy"
         lines = [
             f"{len(people):,} people, {people.onset.sum():,} onsets ({people.prevalent.sum():,} "
-            f"before entry) and {people.death.sum():,} deaths.",
+            f"before entry or the start) and {people.death.sum():,} deaths.",
             *(f"Left out: {reason}." for reason in people.left_out),
             f'Population: those {state} at {self.start:.6g} {structure.unit} (condition="'
             f'{self.condition}"). Hazards are constant on each of {len(self.knots) + 1} intervals.',
@@ -343,7 +345,7 @@ class Model:
 
     def _compression_holds(self, posterior: xr.Dataset, attempt: int) -> bool:
         """Compare with the per-person sum at posterior draws. If it is off, keep more rows."""
-        values = flatten(posterior, self._structure.variables)
+        values: Values = flatten(posterior, self._structure.variables)
         for name in self._structure.covariates.encoders:
             with np.errstate(over="ignore"):
                 shift = np.abs(np.log(self._at_centre(name, values) + 1e-300)).max()
@@ -365,7 +367,9 @@ class Model:
 
 def flatten(draws: xr.Dataset, names: list[str]) -> dict[str, np.ndarray]:
     """Chains and draws on one first axis."""
-    arrays = {name: draws[name].transpose("chain", "draw", ...).to_numpy() for name in names}
+    arrays = {
+        name: np.ascontiguousarray(draws[name].transpose("chain", "draw", ...)) for name in names
+    }
     return {name: array.reshape(-1, *array.shape[2:]) for name, array in arrays.items()}
 
 

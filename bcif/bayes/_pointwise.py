@@ -7,7 +7,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from arviz_stats.utils import ELPDData, ELPDDataLOO
 
-from bcif._parallel import _progress as progress
+from bcif._parallel import progress_bar
 from bcif.bayes._model import Model, flatten
 from bcif.bayes._psis import leave_one_out
 from bcif.bayes._structure import Values, batches
@@ -50,7 +50,7 @@ def log_likelihood(model: Model, idata: xr.DataTree, values: Values) -> xr.DataT
 
 def log_prior(model: Model, idata: xr.DataTree) -> xr.DataTree:
     """Only the named priors: scaling the walk's own density would count its roughness twice."""
-    posterior, densities = idata["posterior"], {}
+    posterior, densities = idata["posterior"].to_dataset(), {}
     for name, prior in model._priors.items():
         draws = posterior[f"raw_{name}" if name.startswith("hazard_") else name]
         densities[name] = draws.copy(data=prior.logpdf(draws.to_numpy()))
@@ -69,7 +69,7 @@ def loo(model: Model, idata: xr.DataTree, draws: int | None, progressbar: bool) 
     efficiency = _efficiency(model, values, chains)
     results = np.empty((3, len(people)))
     count = -(-len(people) // max(1, _BLOCK_VALUES // total))
-    with progress("Cross-validating", len(people), progressbar and count > 20) as advance:
+    with progress_bar("Cross-validating", len(people), progressbar and count > 20) as advance:
         for part, block in _blocks(model, values):
             results[:, part] = leave_one_out(np.ascontiguousarray(block.T), efficiency)
             advance(block.shape[1])
@@ -101,7 +101,7 @@ def _efficiency(model: Model, values: Values, chains: int) -> float:
 def pareto_message(result: ELPDData) -> str:
     bad = result.pareto_k["person"][result.pareto_k > result.good_k].to_numpy()
     return (
-        f"Pareto k is above {result.good_k:.2f} for {len(bad):,} of {result.n_data_points:,} people "
-        f"(row positions {bad[:5].tolist()}): each sways the fit so much that cross-validation is "
-        "unreliable for them. Check those rows, or use fewer knots."
+        f"Pareto k is above {result.good_k:.2f} for {len(bad):,} of {result.n_data_points:,} "
+        f"people (row positions {bad[:5].tolist()}): each sways the fit so much that "
+        "cross-validation is unreliable for them. Check those rows, or use fewer knots."
     )

@@ -42,7 +42,7 @@ class Predictions:
     _structure: Structure
     _model: Model | None
 
-    @cached_property
+    @property
     def _values(self) -> Values:
         return flatten(self.idata["posterior"].to_dataset(), self._structure.variables)
 

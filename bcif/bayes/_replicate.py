@@ -53,7 +53,7 @@ class Replicator:
         )
 
     def labelled(self, replicate: Data) -> Data:
-        """With a frame of the new outcomes and the formula's covariates, under the cohort's index."""
+        """With a frame of the new outcomes and the covariates, under the cohort's index."""
         table = self.people.data._table()
         frame = replicate.frame.set_axis(table.index)
         for name in self.structure.covariates.variables:
@@ -143,7 +143,11 @@ class _Paths:
         return onset, death
 
     def copula(self, censoring: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        people, family, theta = self.people, self.structure.family, self.parameters.theta.item()
+        people, family, theta = (
+            self.people,
+            self.structure.family,
+            np.asarray(self.parameters.theta).item(),
+        )
         assert family is not None
 
         def alive_at_entry(who: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -101,7 +101,7 @@ def _target(model: pm.Model, point: dict[str, np.ndarray]) -> Any:
     shared = {v.name: v.get_value(borrow=True) for v in graph_inputs(outputs) if _is_data(v)}
     shared["sizes"] = np.array([np.size(value) for value in point.values()])
     key = _signature(outputs)
-    gradient, names = _compiled[key] = _compiled.pop(key, None) or _compile(model)
+    gradient, names = _compiled[key] = _compiled.pop(key) if key in _compiled else _compile(model)
     if len(_compiled) > _KEEP:
         _compiled.popitem(last=False)
     arrays = [shared[name] for name in names]

@@ -12,7 +12,7 @@ type Share = Callable[[str, Table], Table]
 
 def share_table(name: str, table: Table) -> Table:
     """Columns of one length, as a matrix of integers and one of floats."""
-    shared = {}
+    shared: Table = {}
     for kind, dtype in (("i", np.int64), ("f", np.float64)):
         names = [key for key, column in table.items() if column.dtype.kind == kind]
         if names:

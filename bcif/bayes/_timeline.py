@@ -92,7 +92,7 @@ class Timeline:
         return np.minimum(np.maximum(begin, self.start), end) - onset, end - onset
 
     def clock_at_exit(self, onset: np.ndarray, time: np.ndarray) -> np.ndarray:
-        """A duration is as imprecise as the ages it comes from, so it ties with a knot as they do."""
+        """A duration is as imprecise as the ages it comes from, so their rule ties it to a knot."""
         if self.durations is None:
             return time
         duration = time - onset
@@ -139,7 +139,8 @@ def _age_knots(people: People, knots: Knots) -> np.ndarray:
     before, origin = 1, early.min(initial=start)
     if early.size:
         span = (start - origin) / (events.max(initial=start) - origin)
-        before = int(np.clip(round(total * (span + len(early) / len(events)) / 2), 1, total - 1))
+        share = (span + len(early) / len(events)) / 2
+        before = min(max(round(total * share), min(len(early) // 8, 3), 1), total - 1)
     return np.union1d(
         np.r_[blend(early, origin, before, start), blend(late, start, total - before)], fixed
     )
@@ -154,7 +155,7 @@ def blend(events: np.ndarray, low: float, count: int, high: float | None = None)
     if count < 2 or high <= low:
         return np.empty(0)
     times, repeats = np.unique(events[(events > low) & (events < high)], return_counts=True)
-    share = (np.cumsum(repeats) - repeats / 2) / max(repeats.sum(), 1)
+    share = (np.cumsum(repeats) - repeats / 2) / max(int(repeats.sum()), 1)
     level = np.r_[0.0, (share + (times - low) / (high - low)) / 2, 1.0]
     return snap_to(np.interp(np.arange(1, count) / count, level, np.r_[low, times, high]), times)
 

@@ -86,7 +86,7 @@ class Fit(Predictions):
 
         The columns are mean, sd, the equal-tailed lower and upper, r_hat, ess_bulk and mcse_mean.
         """
-        posterior = self.idata["posterior"]
+        posterior = self.idata["posterior"].to_dataset()
         names = ["tau", "theta", "frailty_variance"]
         names += [f"beta_{name}" for name in self._structure.covariates.encoders]
         variables = {name: posterior[name] for name in names if name in posterior}
@@ -187,8 +187,8 @@ class Fit(Predictions):
         """Simulate the cohort again, each time from another posterior draw.
 
         Everyone keeps their entry and covariates, and is alive at entry; under "history" they also
-        keep their state at entry. Those who were censored keep that time, and those who died get one
-        from the distribution of follow-up beyond their death, unless the data record it.
+        keep their state at entry. Those who were censored keep that time, and those who died get
+        one from the distribution of follow-up beyond their death, unless the data record it.
         """
         model, rng = self.model, np.random.default_rng(random_seed)
         if count(cohorts, "cohorts") * len(model._people) > MAX_REPLICATED_ROWS:
@@ -196,10 +196,11 @@ class Fit(Predictions):
                 f"{cohorts:,} cohorts of {len(model._people):,} people exceed the limit of "
                 f"{MAX_REPLICATED_ROWS:,} rows. Ask for fewer at a time."
             )
-        total = len(self._values["hazard_onset"])
+        values = self._values
+        total = len(values["hazard_onset"])
         chosen = rng.choice(total, cohorts, replace=cohorts > total)
         replicate = self._replicator()
-        return [replicate.labelled(replicate(select(self._values, k), rng)) for k in chosen]
+        return [replicate.labelled(replicate(select(values, k), rng)) for k in chosen]
 
     def _replicator(self) -> Replicator:
         return Replicator(self._structure, self.model._people, self.model._patterns.matrix)
@@ -254,8 +255,11 @@ class Fit(Predictions):
 
     def _headline(self) -> pd.DataFrame:
         table = self.summary()[["mean", "lower", "upper"]]
-        is_cif = table.index.str.startswith("cif[")
-        table = pd.concat([table[~is_cif], table[is_cif][:: -max(1, is_cif.sum() // 4)][::-1]])
+        times = self.idata["posterior"]["time"].to_numpy()
+        shown = np.ones(len(times), dtype=bool)
+        if len(times) > 8:  # every fifth step of the grid is rounder still
+            shown = np.round(times / (times[1] - times[0])) % 5 == 0
+        table = table[np.r_[np.ones(len(table) - len(times), dtype=bool), shown]]
         return table.rename(columns={"lower": "2.5%", "upper": "97.5%"})
 
     def __repr__(self) -> str:

@@ -1,8 +1,8 @@
 """A smoothing prior for a piecewise-constant hazard, as a part for any PyMC model.
 
 The log hazard is a level, a straight trend, and a random walk tied to zero at both ends whose steps
-grow with the spacing. Time is measured as a share of the span, so neither the unit nor the number of
-cut points changes the prior.
+grow with the spacing. Time is measured as a share of the span, so neither the unit nor the number
+of cut points changes the prior.
 """
 
 import numpy as np
@@ -60,18 +60,24 @@ def smooth_hazard(
     return pm.Deterministic(f"hazard_{name}", rate, dims=axis.dim)
 
 
+def _stretched(share: np.ndarray) -> np.ndarray:
+    """Half linear and half logarithmic, since hazards change fastest just after their origin."""
+    return (share + np.log1p(1000 * share) / np.log1p(1000)) / 2
+
+
 class Walk:
     """log hazard = line @ (level, trend) + roughness * bridge @ (standard normals)."""
 
     def __init__(self, timeline: Timeline, name: str) -> None:
         self.name, self.active = name, timeline.active(name)
         axis = timeline.axis(name)
-        left, width = axis.left[self.active], axis.width[self.active]
-        width[-1] = width[-2] if len(width) > 1 else 1.0  # the open interval
-        share, size = width / width.sum(), len(width)
+        left = axis.left[self.active]
+        size = len(left)
         self.line, self.bridge = np.ones((size, 1)), np.empty((size, 0))
         if size > 1:
-            middle = left + width / 2
+            edges = np.r_[left, 2 * left[-1] - left[-2]]  # the open interval is as long as the last
+            edges = _stretched(edges / edges[-1])
+            share, middle = np.diff(edges) / np.ptp(edges), (edges[1:] + edges[:-1]) / 2
             position = (middle - middle[0]) / np.ptp(middle)
             self.line = np.column_stack([self.line, position - share @ position])
         if size > 2:

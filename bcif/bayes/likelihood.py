@@ -38,6 +38,7 @@ class Likelihood:
     """
 
     hazards: tuple[str, ...]
+    patterns: pd.DataFrame
 
     def __init__(self, people: People, timeline: Timeline, terms: list[Term], by: By) -> None:
         self._people, self._timeline = people, timeline
@@ -200,7 +201,7 @@ class Likelihood:
 
 def sized(values: Array, length: int, name: str, each: str, xp: Any) -> Array:
     """`values` as a vector of known length: compiled code does not check its indices."""
-    vector = np.asarray(values, dtype=float) if xp is np else pt.as_tensor(values)
+    vector: Array = np.asarray(values, dtype=float) if xp is np else pt.as_tensor(values)
     shape = vector.shape if xp is np else vector.type.shape
     if len(shape) != 1 or shape[0] not in (length, None):
         raise ValueError(f"{name} needs {length} values, one per {each}, not shape {shape}.")
@@ -305,6 +306,7 @@ class CopulaLikelihood(Likelihood):
     """
 
     hazards = (ONSET, DEATH)
+    family: Archimedean
 
     def __init__(
         self,

@@ -136,7 +136,7 @@ class CopulaModel(Model):
             raise ValueError(f"tau={tau} fixes tau, so it can have no prior. Give only one.")
         self._tau = family.check_tau(tau) if tau is not None else low if low == high else None
         if self._tau is not None:
-            likelihood._trial_taus = [self._tau] * 2 if self._tau >= 0 else likelihood._trial_taus
+            likelihood._trial_taus = [self._tau] * 2
         elif likelihood._people.first_event_only and "tau" not in (priors or {}):
             raise ValueError(
                 "First events alone cannot identify tau. Fix it with tau=, give it a prior with "

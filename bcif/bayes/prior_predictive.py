@@ -31,7 +31,9 @@ class PriorPredictive:
 
     def __init__(self, model: Model, drawn: dict[str, np.ndarray], times: ArrayLike | None) -> None:
         structure = model._structure
-        times = default_times(model, 40) if times is None else check_times(times)
+        if times is None:  # from where the curves are zero
+            times = np.r_[model.start * (model.condition == "history"), default_times(model, 40)]
+        times = check_times(times)
         values = {name: drawn[name] for name in structure.variables}
         with np.errstate(over="ignore", invalid="ignore"):
             curve = process(structure, times).cumulative_incidence
@@ -47,7 +49,9 @@ class PriorPredictive:
 
     def summary(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The prior mean and equal-tailed interval of the cumulative incidence."""
-        return credible_band(self.idata["prior"]["cif"], ci_prob=ci_prob, simultaneous=False)
+        return credible_band(
+            self.idata["prior"].to_dataset()["cif"], ci_prob=ci_prob, simultaneous=False
+        )
 
     def plot(self, ax: "Axes | None" = None, *, ci_prob: float = 0.95) -> "Axes":
         """Draw some of the curves, over their pointwise interval."""

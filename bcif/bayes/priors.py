@@ -20,7 +20,7 @@ def smoothing_defaults(crude_rate: float) -> dict[str, Prior]:
     return {
         "typical_hazard": pz.LogNormal(np.log(crude_rate), 2.0),
         "trend": pz.Normal(0.0, 4.0),
-        "roughness": pz.LogNormal(0.0, 0.7),
+        "roughness": pz.LogNormal(0.5, 0.8),
     }
 
 

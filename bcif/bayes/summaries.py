@@ -26,7 +26,7 @@ def _columns(draws: xr.DataArray) -> tuple[np.ndarray, pd.DataFrame]:
             "fit.cumulative_incidence(times)."
         )
     dims = [dim for dim in draws.dims if dim not in _SAMPLE]
-    values = draws.transpose(*dims, *_SAMPLE).to_numpy()
+    values = np.ascontiguousarray(draws.transpose(*dims, *_SAMPLE))
     labels = pd.DataFrame(index=[0])
     if dims:
         index = pd.MultiIndex.from_product([draws.get_index(dim) for dim in dims], names=dims)
@@ -93,7 +93,7 @@ def credible_band(
 
 def sampler_report(idata: xr.DataTree) -> dict[str, float]:
     """The worst diagnostics over the variables that users see, and the divergences."""
-    posterior, stats = idata["posterior"], idata["sample_stats"]
+    posterior, stats = idata["posterior"].to_dataset(), idata["sample_stats"]
     names = [str(name) for name in posterior.data_vars if not str(name).startswith("raw_")]
     found = diagnostics(np.concatenate([_columns(posterior[name])[0] for name in names]))
     return {

@@ -1,8 +1,8 @@
 """Posterior predictive p-values for the distance between an estimator and a model's curve.
 
 Both layers see the same data, so their errors are correlated and no z-score from their two standard
-errors is valid. Instead, each draw's distance from the observed estimate is set against its distance
-from the estimate on a cohort simulated from that draw.
+errors is valid. Instead, each draw's distance from the observed estimate is set against its
+distance from the estimate on a cohort simulated from that draw.
 """
 
 from dataclasses import dataclass

@@ -16,9 +16,10 @@ _POWERS, _SENSITIVE = (0.99, 1.01), 0.05
 
 
 def power_scaling(fit: Fit, draws: xr.Dataset) -> pd.DataFrame:
-    """A row for tau, if it is estimated, and for the incidence at each time."""
+    """A row for tau, if it is estimated, and for each curve at each time."""
     quantities = {("kendall_tau", np.nan): draws["kendall_tau"]}
-    quantities |= {("cif", float(one["time"])): one for one in draws["cif"].transpose("time", ...)}
+    for name in ("cif", "net_survival"):
+        quantities |= {(name, float(at["time"])): at for at in draws[name].transpose("time", ...)}
     values = {key: one.to_numpy().ravel() for key, one in quantities.items()}
     values = {key: one for key, one in values.items() if np.ptp(one) > 0}
     size = draws["kendall_tau"].size
@@ -31,9 +32,11 @@ def power_scaling(fit: Fit, draws: xr.Dataset) -> pd.DataFrame:
     for name, total in totals.items():
         table[name] = 0.0
         if np.ptp(total) > 0:  # scaling a flat prior changes nothing
-            weights = [softmax(array_stats.power_scale_lw(total, power))[None] for power in _POWERS]
+            low, high = [
+                softmax(array_stats.power_scale_lw(total, power))[None] for power in _POWERS
+            ]
             table[name] = [
-                float(array_stats.power_scale_sense(one[None], *weights, *_POWERS))
+                float(array_stats.power_scale_sense(one[None], low, high, *_POWERS))
                 for one in values.values()
             ]
     prior, likelihood = table["prior"] >= _SENSITIVE, table["likelihood"] >= _SENSITIVE

@@ -41,8 +41,9 @@ def compare_to_reference(
     """Set a fit's curves against the closed-form estimates of the same things, and test the gaps.
 
     It compares the cumulative incidence, overall survival and death without onset, and for a copula
-    model net survival and the cross-ratio. With covariates, the model's curves are averaged over the
-    people compared. The p-values come from running the estimators on cohorts simulated from the fit.
+    model net survival and the cross-ratio. With covariates, the model's curves are averaged over
+    the people compared. The p-values come from running the estimators on cohorts simulated from the
+    fit.
 
     Parameters
     ----------
@@ -81,10 +82,10 @@ def compare_to_reference(
     with collected() as cautions:
         items, skipped = _observe(fit, groups, grid, ci_prob)
         prevalence = _prevalence(data, model.start, rng)
-    replicate = fit._replicator()
+    replicate, values = fit._replicator(), fit._values
 
     def estimate_again(draw: int) -> list[np.ndarray]:
-        cohort = replicate(select(fit._values, draw), rng)
+        cohort = replicate(select(values, draw), rng)
         parts = {
             name: cohort if rows is None else cohort._take(rows) for name, rows in groups.items()
         }
@@ -241,10 +242,10 @@ def _theta_item(fit: Fit, data: IllnessDeathData, group: Any, ci_prob: float) ->
 
 def _prevalence(data: Any, start: float, rng: np.random.Generator) -> Any:
     """The check of the data alone, where there are both kinds of case to compare."""
-    if not isinstance(data, IllnessDeathData) or not data.prevalent.any():
+    if getattr(data, "recruited", None) != "alive" or data.entry.max() <= start:
         return None
     try:
-        return reference.prevalence_test(data, start=start, random_seed=rng)
+        return reference.prevalence_test(data, random_seed=rng)
     except ValueError as error:
         warn(f"Prevalent and incident cases could not be compared. {error}")
         return None

@@ -19,9 +19,9 @@ class Agreement:
     Attributes
     ----------
     table : DataFrame
-        By quantity and time: the posterior mean, lower and upper; r_hat, ess_bulk and mcse_mean; the
-        estimator, with reference, reference_lower and reference_upper; and z, the model's gap from
-        the reference in standard deviations of that estimator's error.
+        By quantity and time: the posterior mean, lower and upper; r_hat, ess_bulk and mcse_mean;
+        the estimator, with reference, reference_lower and reference_upper; and z, the model's gap
+        from the reference in standard deviations of that estimator's error.
     pvalue : float
         The posterior predictive p-value of all the quantities together.
     pvalues : Series

@@ -75,7 +75,12 @@ def sensitivity(
     tails(ci_prob)
     priors = dict(priors or {})
     tau_prior = {"tau": priors.pop("tau")} if "tau" in priors else {}
-    options = {"formula": formula, "condition": condition, "start": start, "cause": cause}
+    options: dict[str, Any] = {
+        "formula": formula,
+        "condition": condition,
+        "start": start,
+        "cause": cause,
+    }
     # A fault common to every pair is an error, not a grid of failures.
     probe = CopulaModel(data, tau=0.0, knots=knots, priors=priors, **options)
     informed = bool(tau_prior) or not probe._people.first_event_only
@@ -146,7 +151,7 @@ def _taus(taus: Any, informed: bool) -> list[float | None]:
         return [*_TAUS, *([None] if informed else [])]
     listed = [taus] if isinstance(taus, Real) else list(taus)
     fixed = [tau for tau in listed if tau is not None]
-    if not listed or not all(isinstance(tau, Real) and -1 <= tau <= 1 for tau in fixed):
+    if not listed or not all(isinstance(tau, Real) and abs(float(tau)) <= 1 for tau in fixed):
         raise ValueError(
             f"taus must be numbers from -1 to 1, or None for tau estimated, not {listed}. "
             "They are Kendall's tau, not theta."

@@ -94,7 +94,7 @@ class Sensitivity:
 
     @cached_property
     def prior_sensitivity(self) -> pd.DataFrame:
-        """How far tau and the incidence move when ArviZ power-scales the prior or the likelihood.
+        """How far tau and the curves move when ArviZ power-scales the prior or the likelihood.
 
         The columns ``prior`` and ``likelihood`` are those of ``arviz.psense_summary``, which takes
         0.05 or more as sensitive.
@@ -121,7 +121,8 @@ class Sensitivity:
         """The tau at which a conclusion stops holding, by interpolation between the fixed values.
 
         The conclusion is that `quantity`, at a `time` or for a `covariate`, is `above` (or `below`)
-        a value, with at least this posterior `probability`.
+        a value, with at least this posterior `probability`. That is one-sided: 0.975 matches the
+        ends of a 95% interval.
 
         Returns
         -------

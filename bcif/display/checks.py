@@ -81,7 +81,9 @@ def plot_sensitivity(
 ) -> Any:
     families, taus = cells["family"].unique(), np.sort(cells["tau"].dropna().unique())
     colors = dict(zip(taus, plt.get_cmap("viridis")(np.linspace(0, 0.85, len(taus))), strict=True))
-    keys = [Line2D([], [], color=color, label=f"τ = {tau:g}") for tau, color in colors.items()]
+    keys: list[Any] = [
+        Line2D([], [], color=color, label=f"τ = {tau:g}") for tau, color in colors.items()
+    ]
     if cells["tau_estimated"].any():
         label = "τ from its prior" if first_events else "τ estimated"
         keys.append(Line2D([], [], color=COLORS[1], label=label))

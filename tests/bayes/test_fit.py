@@ -238,7 +238,7 @@ def test_loo_in_blocks_equals_arviz(kind, monkeypatch):
     assert len(az.psense_summary(idata, var_names=["beta_onset"])) == 2
     roughness = idata["posterior"]["roughness_onset"]
     assert idata["log_prior"]["roughness_onset"].values == pytest.approx(
-        stats.lognorm(0.7).logpdf(roughness)
+        stats.lognorm(0.8, scale=np.exp(0.5)).logpdf(roughness)
     )
     monkeypatch.setattr(_pointwise, "MAX_VALUES", 1000)
     with pytest.raises(ValueError, match=r"Use fit.loo\(\)"):

@@ -56,7 +56,8 @@ def path(fit, tmp_path):
 def test_a_new_process_predicts_identically(tmp_path):
     fit = default_fit(bcif.CopulaModel, "bmt", "group")
     fit.save(tmp_path / "fit.nc")
-    code = "import bcif, numpy; numpy.save('out', bcif.load('fit.nc').survival([200], {'group': 'ALL'}))"
+    prediction = "bcif.load('fit.nc').survival([200], {'group': 'ALL'})"
+    code = f"import bcif, numpy; numpy.save('out', {prediction})"
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
     assert (np.load(tmp_path / "out.npy") == fit.survival([200], {"group": "ALL"}).values).all()
     assert az.from_netcdf(tmp_path / "fit.nc")["posterior"]["tau"].equals(

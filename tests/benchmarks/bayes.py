@@ -170,7 +170,11 @@ def main():
             name, arguments, keywords = json.loads(options.job)
             result = {f.__name__: f for f in (fit, textbook, grid)}[name](*arguments, **keywords)
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-            print(json.dumps(result | {"gigabytes": peak / (1e9 if sys.platform == "darwin" else 1e6)}))
+            print(
+                json.dumps(
+                    result | {"gigabytes": peak / (1e9 if sys.platform == "darwin" else 1e6)}
+                )
+            )
         else:
             for name in options.parts:
                 print(markdown(list(parts[name]())), flush=True)

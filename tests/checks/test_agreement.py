@@ -82,7 +82,7 @@ def test_a_constant_hazard_is_flagged_with_ages_direction_and_advice(clayton):
     text = " ".join(result.verdict)
     assert result.pvalue < 0.05 and "The model disagrees" in text
     assert (
-        "Overall survival: the model is below the reference from 45 to 55, and above the reference at 80"
+        "survival: the model is below the reference from 45 to 55, and above the reference at 80"
         in text
     )
     assert "more intervals than 2" in text

@@ -110,11 +110,12 @@ def test_the_fan_shows_the_closed_form_within_the_bounds(data, families):
 
 
 def test_prior_sensitivity_is_arvizs(families):
-    assert set(families.prior_sensitivity["quantity"]) == {"kendall_tau", "cif"}
+    assert set(families.prior_sensitivity["quantity"]) == {"kendall_tau", "cif", "net_survival"}
     fit = default_fit(bcif.CopulaModel, "bmt")
     fit.compute_log_prior()
     theirs = az.psense_summary(fit.compute_log_likelihood(), var_names=["tau", "cif"], round_to=6)
-    ours = power_scaling(fit, fit.idata["posterior"].to_dataset().rename(tau="kendall_tau"))
+    draws = fit.idata["posterior"].to_dataset().rename(tau="kendall_tau")
+    ours = power_scaling(fit, draws.assign(net_survival=0 * draws["cif"]))
     columns = ["prior", "likelihood"]
     assert ours[columns].values == pytest.approx(theirs[columns].values, abs=1e-4)
 

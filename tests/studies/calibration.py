@@ -1,7 +1,8 @@
 """Simulation-based calibration (Talts et al. 2018) of both models under left truncation.
 
 Parameters come from the model's prior and cohorts from `bcif.simulate`, which shares no code with
-the likelihood. If prior, likelihood and sampler agree, each truth's rank among its draws is uniform.
+the likelihood. If prior, likelihood and sampler agree, each truth's rank among its draws is
+uniform.
 """
 
 from functools import partial

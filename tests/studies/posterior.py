@@ -26,7 +26,7 @@ def coverage(name, replicates, folder=None):
     design, model, n, times = SMOOTH[name]
     estimators = {"posterior": partial(fitted, model)}
     options = {"replicates": replicates, "folder": folder, "progressbar": False}
-    return run_study({name: design}, estimators, n=n, times=times, random_seed=61, **options)
+    return run_study({name: design}, estimators, n=n, times=times, random_seed=71, **options)
 
 
 def precision(scenario, replicates, folder=None):
@@ -38,7 +38,7 @@ def precision(scenario, replicates, folder=None):
     }
     designs = {scenario: gorfine_design(scenario)}
     options = {"replicates": replicates, "folder": folder, "progressbar": False, "band": False}
-    return run_study(designs, estimators, n=5000, times=AGES[1:], random_seed=62, **options)
+    return run_study(designs, estimators, n=5000, times=AGES[1:], random_seed=72, **options)
 
 
 def main():
