@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,6 +15,9 @@ from .style import COLORS, MUTED, axes, plain, tidy
 
 MAX_CORNERS = 4_000  # more steps than this cannot be told apart, and make files large
 DASHES = ["-", "--", ":", "-."]
+
+# The caveat of each curve drawn, so that a later curve on the same Axes can keep it true.
+_NOTES: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
 
 def plot_curves(
@@ -41,6 +45,7 @@ def plot_curves(
             del style["color"]
         style |= {"label": plain(label), **line}
         (drawn,) = ax.step(table["time"], table["estimate"], where="post", **style)  # type: ignore[arg-type]
+        _NOTES[drawn] = note
         if label in shades:
             shade = _thin(shades[label])
             ax.fill_between(
@@ -63,7 +68,7 @@ def plot_curves(
     ylabel = _wrap(ylabel, 42)
     if earlier:  # an overlay must not be labelled as if it held only the last curve
         same = ax.get_title(loc="left") == caption
-        caption = caption if same else _wrap(note, 85)
+        caption = caption if same else _wrap(_notes(ax), 85)
         ylabel = ylabel if ax.get_ylabel() == ylabel else "Estimate"
     ax.set(xlabel=plain(xlabel), ylabel=ylabel)
     ax.set_title(caption, loc="left", fontsize="small", color=MUTED)
@@ -156,6 +161,17 @@ def add_at_risk(ax: Axes, times: np.ndarray, counts: Mapping[Any, np.ndarray]) -
             write(f"{number:,}", time, "data", row, 0, ha="center", color=color)
 
 
+def _notes(ax: Axes) -> str:
+    """The caveats of the curves drawn, each under its curves' names unless it is true of all."""
+    names: dict[str, list[str]] = {}
+    for drawn in ax.get_lines():
+        if drawn in _NOTES:
+            names.setdefault(_NOTES[drawn], []).append(str(drawn.get_label()).replace(r"\$", "$"))
+    if len(names) == 1:
+        return next(iter(names))
+    return " ".join(f"{', '.join(labels)}: {note}" for note, labels in names.items() if note)
+
+
 def _wrap(text: str, width: int) -> str:
     return plain(textwrap.fill(text, width))
 
@@ -174,4 +190,4 @@ def _thin(table: pd.DataFrame) -> pd.DataFrame:
 def _corner(lines: Mapping[Any, pd.DataFrame]) -> Any:
     """The corner that a monotone curve leaves free. Matplotlib's own search is slow."""
     estimate = next(iter(lines.values()))["estimate"]
-    return "lower left" if estimate.iloc[0] > estimate.iloc[-1] else "upper left"
+    return "upper right" if estimate.iloc[0] > estimate.iloc[-1] else "upper left"

@@ -1,40 +1,68 @@
 """Closed-form estimators: NumPy and SciPy, never PyMC."""
 
-from .association import Association as Association
-from .association import clayton_association as clayton_association
-from .association import clayton_test as clayton_test
-from .bounds import Bounds as Bounds
-from .bounds import peterson_bounds as peterson_bounds
-from .combination import combine_curves as combine_curves
-from .competing_risks import aalen_johansen as aalen_johansen
-from .curve import Curve as Curve
-from .estimand import Estimand as Estimand
-from .groups import CurveGroups as CurveGroups
-from .net import copula_graphic as copula_graphic
-from .net import net_survival as net_survival
-from .prevalence import prevalence_test as prevalence_test
-from .prevalent import cumulative_incidence as cumulative_incidence
-from .prevalent import gorfine as gorfine
-from .prevalent import peng_fine as peng_fine
-from .prevalent import pooled_incidence as pooled_incidence
-from .quasi_independence import quasi_independence_test as quasi_independence_test
-from .redistribution import redistribute_to_the_right as redistribute_to_the_right
-from .redistribution import self_consistency as self_consistency
-from .results import TestResult as TestResult
-from .scalars import Estimate as Estimate
-from .scalars import ResultGroups as ResultGroups
-from .semi_competing import yang as yang
-from .states import StateGroups as StateGroups
-from .states import StateProbabilities as StateProbabilities
-from .states import state_probabilities as state_probabilities
-from .survival import fleming_harrington as fleming_harrington
-from .survival import kaplan_meier as kaplan_meier
-from .survival import nelson_aalen as nelson_aalen
-from .truncation import entry_distribution as entry_distribution
-from .truncation import population_size as population_size
-from .truncation import truncation_probability as truncation_probability
-from .weighting import cure_incidence as cure_incidence
-from .weighting import imputed_incidence as imputed_incidence
-from .weighting import long_term_incidence as long_term_incidence
-from .weighting import one_minus_kaplan_meier as one_minus_kaplan_meier
-from .weighting import weighted_incidence as weighted_incidence
+from .association import Association, clayton_association, clayton_test
+from .bounds import Bounds, peterson_bounds
+from .combination import combine_curves
+from .competing_risks import aalen_johansen
+from .curve import Curve
+from .estimand import Estimand
+from .groups import CurveGroups
+from .net import copula_graphic, net_survival
+from .prevalence import prevalence_test
+from .prevalent import cumulative_incidence, gorfine, peng_fine, pooled_incidence
+from .quasi_independence import quasi_independence_test
+from .redistribution import redistribute_to_the_right, self_consistency
+from .results import TestResult
+from .scalars import Estimate, ResultGroups
+from .semi_competing import yang
+from .states import StateGroups, StateProbabilities, state_probabilities
+from .survival import fleming_harrington, kaplan_meier, nelson_aalen
+from .truncation import entry_distribution, population_size, truncation_probability
+from .weighting import (
+    cure_incidence,
+    imputed_incidence,
+    long_term_incidence,
+    one_minus_kaplan_meier,
+    weighted_incidence,
+)
+
+__all__ = [
+    "Association",
+    "Bounds",
+    "Curve",
+    "CurveGroups",
+    "Estimand",
+    "Estimate",
+    "ResultGroups",
+    "StateGroups",
+    "StateProbabilities",
+    "TestResult",
+    "aalen_johansen",
+    "clayton_association",
+    "clayton_test",
+    "combine_curves",
+    "copula_graphic",
+    "cumulative_incidence",
+    "cure_incidence",
+    "entry_distribution",
+    "fleming_harrington",
+    "gorfine",
+    "imputed_incidence",
+    "kaplan_meier",
+    "long_term_incidence",
+    "nelson_aalen",
+    "net_survival",
+    "one_minus_kaplan_meier",
+    "peng_fine",
+    "peterson_bounds",
+    "pooled_incidence",
+    "population_size",
+    "prevalence_test",
+    "quasi_independence_test",
+    "redistribute_to_the_right",
+    "self_consistency",
+    "state_probabilities",
+    "truncation_probability",
+    "weighted_incidence",
+    "yang",
+]

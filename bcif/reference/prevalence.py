@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from bcif._warnings import collected, warn
 from bcif.data import IllnessDeathData
@@ -53,7 +54,8 @@ def prevalence_test(
     TestResult
         `statistic` is the largest absolute z in `table`, whose columns are time, pooled,
         aalen_johansen, difference, se and z. The errors come from the difference of the two curves'
-        influence values, and z is on the square-root scale. The p-value allows for all the times.
+        influence values, and z is on the square-root scale, shrunk where it rests on few people.
+        The p-value allows for all the times.
     """
     check_data(data, "prevalence_test", IllnessDeathData)
     if data.recruited != "alive" or data._since(start)[1] >= data.entry.max():
@@ -76,6 +78,9 @@ def prevalence_test(
     contrast = ratio(influence[0], 2 * roots[0]) - ratio(influence[1], 2 * roots[1])
     covariance = contrast.T @ contrast
     z = ratio(roots[0] - roots[1], np.sqrt(covariance.diagonal()))
+    # Where an error rests on a few people, read z as Student's t on that many degrees of freedom.
+    df = np.maximum(ratio(covariance.diagonal() ** 2, (contrast**4).sum(axis=0)), 1)
+    z = -np.sign(z) * special.ndtri(np.maximum(special.stdtr(df, -np.abs(z)), 1e-300))
     statistic = float(np.abs(z).max())
     peaks = supremum(covariance, DRAWS, np.random.default_rng(random_seed))
     table = pd.DataFrame(

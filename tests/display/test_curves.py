@@ -44,6 +44,16 @@ def test_an_overlay_gets_a_legend_and_drops_a_caption_that_fits_only_one(worked)
     assert ax.get_title(loc="left") == ""
 
 
+def test_an_overlay_keeps_each_caveat_under_its_own_name():
+    data = bcif.datasets.bmt()
+    curves = {"net": bcif.net_survival(data), "zero": bcif.reference.copula_graphic(data, tau=0)}
+    ax = bcif.aalen_johansen(data).plot()
+    for label, curve in curves.items():
+        curve.plot(ax, label=label)
+    expected = " ".join(f"{label}: {curve.estimand.note}" for label, curve in curves.items())
+    assert "".join(ax.get_title(loc="left").split()) == "".join(expected.split())
+
+
 def test_the_at_risk_table_under_late_entry():
     data = survival([(0, 4, 0), (0, 9, 1), (2, 6, 1), (2, 7, 0), (2, 8, 1), (5, 10, 0)])
     ax = bcif.kaplan_meier(data).plot(at_risk=[0, 1, 3, 4.5, 5.5, 8.5])

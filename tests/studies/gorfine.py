@@ -160,8 +160,8 @@ def main():
     ratios = table["rmse"] / table["rmse_aj"], table["rmse"] / table["rmse_gorfine"]
     show("RMSE of pooled over Aalen-Johansen's, and Gorfine's", by_age(table, *ratios, 2))
     print(f"Over Gorfine's up to age 70: at most {ratios[1][table['time'] <= 70].max():.3f}")
-    worst = table.loc[ratios[0].idxmax(), ["design", "time"]].tolist()
-    print(f"Over Aalen-Johansen's: at most {ratios[0].max():.1f}, at {worst}")
+    worst = table.loc[ratios[0].idxmax(), "design"]
+    print(f"Over Aalen-Johansen's: at most {ratios[0].max():.1f}, in {worst}")
     print(f"Pooled's bias over its SD: at most {(table['bias'] / table['sd']).abs().max():.2f}\n")
     biases = (100 * table[name] / table["truth"] for name in ("bias", "bias_gorfine"))
     show("Bias of pooled, and of Gorfine, in % of the truth", by_age(table, *biases, 1))

@@ -97,9 +97,9 @@ def prevalence_pvalue(name, n, lost, rng):
     return prevalence_test(recorded, random_seed=rng).pvalue
 
 
-def rejections(pvalues, *arguments, replicates):
+def rejections(pvalues, *arguments, replicates, seed=SEED):
     """The % of p-values that are below 0.05, and the number of cohorts that had none."""
-    rng = np.random.default_rng(SEED)
+    rng = np.random.default_rng(seed)
     with collected():  # some cohorts start thin; they count like the rest
         found = [pvalues(*arguments, rng) for _ in range(replicates)]
     refused = np.isnan(found).sum(axis=0)
@@ -113,7 +113,7 @@ def main(replicates=1000):
     ]
     groups = pd.DataFrame(rows, columns=["groups", "Aalen-Johansen (refused)", "pooled (refused)"])
     rows = [
-        [*cohort, rejections(prevalence_pvalue, *cohort, replicates=replicates)[0]]
+        [*cohort, rejections(prevalence_pvalue, *cohort, replicates=replicates, seed=SEED + 1)[0]]
         for cohort in COHORTS
     ]
     prevalence = pd.DataFrame(rows, columns=["scenario", "n", "unrecorded", "rejected"])
