@@ -77,7 +77,7 @@ def loo(model: Model, idata: xr.DataTree, draws: int | None, progressbar: bool) 
     good_k, coords = min(1 - 1 / np.log10(total), 0.7), {"person": people.rows}
     return ELPDDataLOO(
         elpd=elpd.sum(),
-        se=np.sqrt(len(elpd) * elpd.var()),
+        se=np.sqrt(len(elpd) * elpd.var(ddof=min(1, len(elpd) - 1))),
         p=fitted.sum() - elpd.sum(),
         n_samples=total,
         n_data_points=len(elpd),

@@ -62,7 +62,8 @@ def sample(
 
     if "max_treedepth" in nuts:
         nuts["maxdepth"] = nuts.pop("max_treedepth")
-    with building:
+    # With fast math, freshly compiled and cached code round differently, and a seed's draws differ.
+    with building, pytensor.config.change_flags(numba__fastmath=False):
         point = make_initial_point_fn(model=model, overrides=initial, return_transformed=True)(0)
         point = {variable.name: point[variable.name] for variable in model.value_vars}
         target = _target(model, point)

@@ -54,7 +54,7 @@ class Sensitivity:
             if best is not None and (loo := outcome.loo) is not None:
                 gap = (loo.elpd_i - best.elpd_i).to_numpy()
                 row |= {"elpd_loo": loo.elpd, "pareto_k": float(loo.pareto_k.max())}
-                row |= {"elpd_diff": gap.sum(), "elpd_diff_se": np.sqrt(len(gap) * gap.var())}
+                row |= {"elpd_diff": gap.sum(), "elpd_diff_se": np.sqrt(len(gap) * gap.var(ddof=1))}
             rows.append(row | outcome.diagnostics)
         return pd.DataFrame(rows, columns=[*_KEYS, "status", *_FIT, "message"])
 

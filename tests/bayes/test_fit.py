@@ -1,5 +1,7 @@
 """Real fits: the sampler's health on real cohorts, and recovery of known truths."""
 
+import warnings
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -89,7 +91,7 @@ def test_ignoring_truncation_misses_the_incidence():
     naive = bcif.IllnessDeathData(data.frame, onset_time="onset_time", time="time", death="death")
     right, wrong = (short_fit(ID(d)).cumulative_incidence([70]) for d in (data, naive))
     truth = design.cumulative_incidence([70], start=data.entry.min())
-    assert_covers(right, truth, 0.012)
+    assert_covers(right, truth[0], 0.012)
     assert truth[0] - wrong.mean() > 8 * wrong.std()
 
 
@@ -222,7 +224,7 @@ def test_first_events_leave_tau_near_its_prior():
 def test_loo_in_blocks_equals_arviz(kind, monkeypatch):
     fit = default_fit(kind, "bmt", "group")
     monkeypatch.setattr(_pointwise, "_BLOCK_VALUES", 200_000)
-    with collected():
+    with collected() as messages:
         ours = fit.loo()
     fit.compute_log_prior()
     idata = fit.compute_log_likelihood()
@@ -231,7 +233,12 @@ def test_loo_in_blocks_equals_arviz(kind, monkeypatch):
         fit.model.log_likelihood(draw)
     )
     reff = _pointwise._efficiency(fit.model, fit._values, 4)
-    theirs = az.loo(idata, pointwise=True, reff=reff)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        theirs = az.loo(idata, pointwise=True, reff=reff)
+    assert (
+        len(caught) == len(messages) == theirs.warning
+    )  # both warn of a high Pareto k, or neither
     assert ours.elpd_i.values == pytest.approx(theirs.elpd_i.values, abs=1e-9)
     assert ours.pareto_k.values == pytest.approx(theirs.pareto_k.values, abs=1e-7)
     assert (ours.elpd, ours.se, ours.p) == pytest.approx((theirs.elpd, theirs.se, theirs.p))
@@ -249,5 +256,5 @@ def test_smoothing_equals_arviz_on_heavy_tails():
     from arviz_stats.base import array_stats
 
     log_lik = -np.random.default_rng(8).exponential([[0.1], [0.7], [1.5], [30]], (4, 1000))
-    elpd, pareto_k, _ = array_stats.loo(log_lik[:, None], reff=0.8)
+    elpd, pareto_k, _ = array_stats.loo(log_lik[:, None], r_eff=0.8)
     assert leave_one_out(log_lik, 0.8)[[0, 2]] == pytest.approx(np.array([elpd, pareto_k]))

@@ -109,15 +109,16 @@ def test_the_fan_shows_the_closed_form_within_the_bounds(data, families):
     assert (lower.get_ydata() <= closed.get_ydata() + 1e-12).all()
 
 
-def test_prior_sensitivity_is_arvizs(families):
+def test_prior_sensitivity_is_arvizs(families, monkeypatch):
     assert set(families.prior_sensitivity["quantity"]) == {"kendall_tau", "cif", "net_survival"}
     fit = default_fit(bcif.CopulaModel, "bmt")
+    monkeypatch.setattr(fit.model, "_kept", fit.model._likelihood._everyone())
     fit.compute_log_prior()
     theirs = az.psense_summary(fit.compute_log_likelihood(), var_names=["tau", "cif"], round_to=6)
     draws = fit.idata["posterior"].to_dataset().rename(tau="kendall_tau")
     ours = power_scaling(fit, draws.assign(net_survival=0 * draws["cif"]))
     columns = ["prior", "likelihood"]
-    assert ours[columns].values == pytest.approx(theirs[columns].values, abs=1e-4)
+    assert ours[columns].values == pytest.approx(theirs[columns].values, abs=1e-6)
 
 
 def test_one_compilation_serves_a_family_and_a_failure_costs_one_pair(monkeypatch):
