@@ -16,11 +16,12 @@ from bcif.bayes import priors as prior_tools
 from bcif.bayes._coreset import LEAN, STRICT, Precision
 from bcif.bayes._covariates import Covariates, Formulas, Patterns
 from bcif.bayes._graph import Graph
+from bcif.bayes._likelihood import Likelihood, sized
+from bcif.bayes._model_priors import resolve_priors
 from bcif.bayes._rates import Parameters
 from bcif.bayes._structure import Structure, Values, batches, select
 from bcif.bayes._sums import Kept, WeightedSum
 from bcif.bayes.hazards import Walk
-from bcif.bayes.likelihood import Likelihood, sized
 from bcif.bayes.priors import Prior
 from bcif.copulas import Archimedean
 from bcif.data import CompetingRisksData, IllnessDeathData
@@ -63,7 +64,7 @@ class Model:
             h: likelihood._crude(h, centred[:, covariates.positions(h)]) for h in hazards
         }
         self._walks = {name: Walk(timeline, name) for name in hazards}
-        self._priors, self._given = self._resolve_priors(priors)
+        self._priors, self._given = resolve_priors(self, priors)
 
     @property
     def data(self) -> IllnessDeathData | CompetingRisksData:
@@ -95,8 +96,6 @@ class Model:
         """Every prior in use, by name."""
         return {k: prior_tools.from_json(prior_tools.to_json(p)) for k, p in self._priors.items()}
 
-    # What the subclasses differ in.
-
     def _association_priors(self, given: dict[str, Prior]) -> dict[str, Prior]:
         raise NotImplementedError
 
@@ -108,36 +107,6 @@ class Model:
 
     def _fixed(self) -> dict[str, float]:
         return {}
-
-    def _resolve_priors(self, priors: Mapping[str, Prior] | None) -> tuple[dict, set[str]]:
-        defaults: dict[str, Prior] = {}
-        covariates, known = self._structure.covariates, []
-        for name, walk in self._walks.items():
-            smoothing = prior_tools.smoothing_defaults(self._crude[name].overall)
-            defaults |= {f"{key}_{name}": smoothing[key] for key in walk.priors}
-            known.append(f"hazard_{name}")
-            if columns := covariates.positions(name):
-                defaults[f"beta_{name}"] = prior_tools.beta_default(self._scale[columns])
-        given = prior_tools.check_names(priors, [*defaults, *known, *self._association_names()])
-        for name, walk in self._walks.items():
-            if f"hazard_{name}" in given:
-                for key in (f"{key}_{name}" for key in walk.priors):
-                    if key in given:
-                        raise ValueError(
-                            f"A prior for hazard_{name} replaces {key}. Give only one."
-                        )
-                    del defaults[key]
-        for key, prior in given.items():
-            kind, _, name = key.partition("_")
-            if kind == "beta":
-                defaults[key] = prior_tools.checked(
-                    key, prior, size=len(covariates.positions(name))
-                )
-            elif key not in self._association_names():
-                size = self._walks[name].active.sum() if kind == "hazard" else None
-                support = (-np.inf if kind == "trend" else 0.0, np.inf)
-                defaults[key] = prior_tools.checked(key, prior, support, size)
-        return defaults | self._association_priors(given), set(given)
 
     def _smoothing(self, name: str) -> dict[str, Prior]:
         return {key: self._priors[f"{key}_{name}"] for key in self._walks[name].priors}
@@ -269,28 +238,8 @@ class Model:
         """
         from bcif.bayes.prior_predictive import PriorPredictive
 
-        drawn = self._draw_priors(count(draws, "draws"), np.random.default_rng(random_seed))
-        return PriorPredictive(self, drawn, times)
-
-    def _draw_priors(self, draws: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        drawn = {name: np.full(draws, value) for name, value in self._fixed().items()}
-        for name in set(self._association_names()) & set(self._priors):
-            drawn[name] = self._priors[name].rvs(draws, random_state=rng)
-        for name, walk in self._walks.items():
-            key = f"hazard_{name}"
-            if size := len(self._structure.covariates.positions(name)):
-                beta = self._priors[f"beta_{name}"].rvs((draws, size), random_state=rng)
-                drawn[f"beta_{name}"] = beta
-            if key in self._priors:
-                drawn[key] = np.zeros((draws, len(walk.active)))
-                shape = (draws, walk.active.sum())
-                drawn[key][:, walk.active] = self._priors[key].rvs(shape, random_state=rng)
-            else:
-                smoothed = walk.draw(self._smoothing(name), draws, rng)
-                drawn |= {f"{kind}_{name}": value for kind, value in smoothed.items()}
-            with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-                drawn[key] = drawn[key] / self._at_centre(name, drawn)
-        return drawn
+        rng = np.random.default_rng(random_seed)
+        return PriorPredictive(self, count(draws, "draws"), times, rng)
 
     def fit(
         self,
@@ -335,6 +284,8 @@ class Model:
         fit = finish_fit(self, idata, random_seed)
         for name in wanted:
             getattr(fit, f"compute_{name}")()
+        if empty := [name for name, crude in self._crude.items() if not crude.events.any()]:
+            warn(f"The data have no events of {' or '.join(empty)}, so that rests on the prior.")
         for problem in fit.problems:
             warn(problem)
         return fit

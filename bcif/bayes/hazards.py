@@ -11,9 +11,9 @@ import pytensor.tensor as pt
 
 from bcif._numerics import Array
 from bcif.bayes._crude import Crude
+from bcif.bayes._likelihood import Likelihood
 from bcif.bayes._shared import Share, share_packed
 from bcif.bayes._timeline import Timeline
-from bcif.bayes.likelihood import Likelihood
 from bcif.bayes.priors import SMOOTHING, Prior, checked, smoothing_defaults
 
 

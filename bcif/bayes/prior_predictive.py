@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bcif.bayes._model import Model
+from bcif.bayes._model_priors import draw_priors
 from bcif.bayes._predictions import default_times
 from bcif.bayes._process import process
 from bcif.bayes._structure import check_times
@@ -29,8 +30,10 @@ class PriorPredictive:
         Its ``prior`` group has the posterior's variables, and ``cif``.
     """
 
-    def __init__(self, model: Model, drawn: dict[str, np.ndarray], times: ArrayLike | None) -> None:
-        structure = model._structure
+    def __init__(
+        self, model: Model, draws: int, times: ArrayLike | None, rng: np.random.Generator
+    ) -> None:
+        structure, drawn = model._structure, draw_priors(model, draws, rng)
         if times is None:  # from where the curves are zero
             times = np.r_[model.start * (model.condition == "history"), default_times(model, 40)]
         times = check_times(times)

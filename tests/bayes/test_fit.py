@@ -193,6 +193,12 @@ def test_a_seed_fixes_the_draws_whatever_was_compiled_before(worked):
     assert short_fit(model).idata["posterior"]["cif"].equals(first)
 
 
+def test_a_hazard_without_events_is_said_to_rest_on_the_prior(worked):
+    with collected() as messages:
+        ID(worked.subset(~(worked.onset & worked.death))).fit(20, chains=1, progressbar=False)
+    assert "no events of death_after_onset" in messages[0]
+
+
 def test_a_poor_run_warns_in_plain_words(capsys):
     with pytest.warns(bcif.BcifWarning) as caught:
         ID(bcif.datasets.bmt()).fit(40, tune=30, target_accept=0.01, random_seed=1)
