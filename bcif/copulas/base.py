@@ -59,7 +59,7 @@ class Archimedean(ABC):
     def log_derivative(
         self, a: Array, b: Array, in_a: Array, in_b: Array, theta: Array, xp: Any = np
     ) -> Array:
-        """log |C|, differentiated in a where `in_a` is 1 and in b where `in_b` is 1."""
+        """The log of the size of C, differentiated in a if `in_a` is 1 and in b if `in_b` is 1."""
         a, b = xp.maximum(a, _FLOOR), xp.maximum(b, _FLOOR)
         c = self.joint(a, b, theta, xp)
         outside = xp.isinf(c)

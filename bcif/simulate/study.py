@@ -57,7 +57,7 @@ def run_study(
         Where the curves are scored.
     replicates : int
         Cohorts for each design and n.
-    band : bool or (start, stop)
+    band : bool or pair of float
         The range of the simultaneous bands; True is the range of `times`, and False skips them.
         An end that is None is left to the curve's default.
     ci_prob : float
