@@ -38,8 +38,10 @@ class Curve:
         What is estimated, and for whom.
     times : ndarray
         The times at which the curve can jump.
-    start, end : float
-        When the population is defined, and the last time the data speak for.
+    start : float
+        When the population is defined.
+    end : float
+        The last time the data speak for.
     """
 
     def __init__(
