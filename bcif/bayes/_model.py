@@ -253,7 +253,7 @@ class Model:
         """Sample the posterior by NUTS, and warn if the draws cannot be trusted.
 
         The compiled model is kept, so a later fit of the same form, to any cohort, starts at once.
-        After a few divergences it samples once more with smaller steps, unless you set
+        After a few divergences it samples again with smaller steps, unless you set
         ``target_accept`` yourself.
 
         Parameters
@@ -279,8 +279,10 @@ class Model:
                 break
             idata = run(to_pm_sample)
         chosen = {"target_accept", "step"} & {*to_pm_sample, *to_pm_sample.get("nuts", {})}
-        if not chosen and 0 < idata["sample_stats"]["diverging"].mean() < 0.02:
-            idata = run(to_pm_sample | {"target_accept": _sampler.CAREFUL})
+        for target in () if chosen else _sampler.CAREFUL:
+            # Many divergences mean a fault in the model, which smaller steps would not mend.
+            if 0 < idata["sample_stats"]["diverging"].mean() < 0.05:
+                idata = run(to_pm_sample | {"target_accept": target})
         fit = finish_fit(self, idata, random_seed)
         for name in wanted:
             getattr(fit, f"compute_{name}")()

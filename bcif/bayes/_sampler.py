@@ -20,7 +20,7 @@ from pytensor.graph.traversal import graph_inputs, toposort
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
 TUNE = 500
-TARGET_ACCEPT, CAREFUL = 0.85, 0.98
+TARGET_ACCEPT, CAREFUL = 0.85, (0.99, 0.998)
 # The low-rank metric learns how the hazards and the association move together.
 _LOW_RANK = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 3.0}
 _KEEP = 32

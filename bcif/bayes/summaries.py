@@ -108,7 +108,7 @@ def sampler_problems(report: dict[str, float]) -> list[str]:
     if report["divergences"]:
         problems.append(
             f"The sampler diverged in {report['divergences']:,} draws, so it may have missed part "
-            "of the posterior. Fit again with target_accept=0.99, or use fewer knots or tighter "
+            "of the posterior. Try target_accept=0.999, a later start, fewer knots or tighter "
             "priors."
         )
     if report["r_hat"] > MAX_R_HAT:

@@ -258,6 +258,16 @@ def test_loo_in_blocks_equals_arviz(kind, monkeypatch):
         fit.compute_log_likelihood()
 
 
+def test_people_who_sway_the_fit_are_named(worked, fit_at):
+    rng = np.random.default_rng(9)
+    rates = 0.03 * np.exp(0.05 * rng.normal(size=(3, 1000, 3)))
+    rates[1, :, 2] = np.exp(rng.normal(size=1000))  # wild past 66, where only row 11 is followed
+    model = ID(worked, knots=[66], condition="history")
+    fit = fit_at(model, **dict(zip(model._structure.variables, rates, strict=True)))
+    with pytest.warns(bcif.BcifWarning, match=r"1 of 14 people \(row positions \[11\]\)"):
+        fit.loo()
+
+
 def test_smoothing_equals_arviz_on_heavy_tails():
     from arviz_stats.base import array_stats
 

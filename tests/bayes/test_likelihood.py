@@ -154,12 +154,11 @@ def test_the_unit_adds_a_constant_and_row_order_nothing(worked, scale, order, co
     assert after == pytest.approx((before - events * np.log(scale))[list(order)])
 
 
-def gradient_and_differences(logp, pointwise, at):
+def gradient_and_differences(logp, pointwise, at, step):
     """PyTensor's gradient of `logp`, and one-sided second-order differences of the exact sum."""
     x = pt.vector(shape=at.shape)
     with np.errstate(all="ignore"):
         gradient = pytensor.function([x], pytensor.grad(logp(x), x), mode=brute.PYTHON)(at)
-    step = 1e-5
     values = np.array(
         [[pointwise(at + k * step * e).sum() for k in range(3)] for e in np.eye(len(at))]
     )
@@ -183,6 +182,7 @@ def test_copula_gradients_at_the_edges(worked, condition, family, tau):
         lambda x: likelihood.logp(**arguments(x)),
         lambda x: likelihood.pointwise(**arguments(x)),
         np.array([1.0, 1.0, tau]),
+        step=1e-5,  # well clear of the 1e-10 by which the families step over independence
     )
     assert gradient == pytest.approx(expected, rel=1e-4, abs=1e-3)
 
@@ -211,6 +211,7 @@ def test_illness_death_gradients_where_the_hazards_cancel(worked, variance, exce
         lambda x: likelihood.logp(**arguments(x)),
         lambda x: likelihood.pointwise(**arguments(x)),
         np.array([1.0, 1.0, 2.0 + excess, variance or 0.0]),
+        step=1e-6,
     )
     assert gradient == pytest.approx(expected, rel=1e-4, abs=1e-4)
 

@@ -154,15 +154,6 @@ def test_models_are_ranked_across_classes():
     assert any(message.startswith("independent: The draws are worth") for message in messages)
 
 
-def test_a_person_who_sways_the_fit_is_named(worked):
-    frame = worked.frame.assign(x=[0.0] * 12 + [1.0, 0.0])
-    data = bcif.IllnessDeathData(
-        frame, entry="entry", onset_time="onset_age", time="exit", death="died"
-    )
-    with pytest.warns(bcif.BcifWarning, match=r"Pareto k is above .*12"):
-        short_fit(ID(data, "x")).loo()
-
-
 @pytest.mark.parametrize(
     ("change", "message"),
     [

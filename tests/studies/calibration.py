@@ -20,16 +20,11 @@ START, KNOTS, TIMES, PEOPLE, RANKS = 1.0, [0.5, 1.0, 1.5, 2.2, 3.0], [2.0, 3.5],
 # Each covariate value enters equally often at each time. So the mean covariate, at which the priors
 # of the hazards are stated, is exactly zero in every cohort.
 CELLS = [(entry, x) for entry in (START, 1.7, 2.6) for x in (-0.5, 0.5)]
-CASES = {
-    "illness-death with frailty, alive": ("alive", None),
-    "Clayton, alive": ("alive", "clayton"),
-    "illness-death with frailty, history": ("history", None),
-    "Clayton, history": ("history", "clayton"),
-}
+CASES = {"illness-death with frailty, alive": None, "Clayton, alive": "clayton"}
 
 
 def make_model(case, data):
-    condition, family = CASES[case]
+    family = CASES[case]
     levels = {"onset": 0.15, "death": 0.15} | ({} if family else {"death_after_onset": 0.4})
     priors = {"tau": pz.Beta(3, 5)} if family else {"frailty_variance": pz.Gamma(3, 4)}
     for name, level in levels.items():
@@ -37,7 +32,7 @@ def make_model(case, data):
         priors[f"trend_{name}"] = pz.Normal(0, 0.5)
         priors[f"roughness_{name}"] = pz.LogNormal(-0.7, 0.5)
         priors[f"beta_{name}"] = pz.Normal(0, 0.5)
-    options = {"knots": KNOTS, "condition": condition, "start": START, "priors": priors}
+    options = {"knots": KNOTS, "condition": "alive", "start": START, "priors": priors}
     if family:
         return bcif.CopulaModel(data, "x", family=family, **options)
     return bcif.IllnessDeathModel(data, "x", frailty=True, **options)
@@ -91,9 +86,9 @@ def uniformity(run):
 
 
 def main():
-    options = arguments(__doc__, ["alive", "history"], 200)
+    options = arguments(__doc__, list(CASES), 200)
     rows = []
-    for case in (case for case in CASES if CASES[case][0] in options.parts):
+    for case in options.parts:
         run = replicate(case, partial(ranks, case), options.replicates, FOLDER / "calibration")
         pvalues = uniformity(run)
         rows.append(

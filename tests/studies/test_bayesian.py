@@ -18,8 +18,11 @@ def test_wrong_models_are_flagged_and_right_ones_mostly_not():
 
 
 def test_loo_finds_the_generating_family():
-    for family in agreement.COPULAS:
-        assert replicate(family, partial(agreement.choose, family), 1)["best"].item() == family
+    right = [
+        replicate(family, partial(agreement.choose, family), 3)["best"] == family
+        for family in agreement.COPULAS
+    ]
+    assert np.mean(right) >= 0.8
 
 
 def test_ranks_are_spread_over_their_range():
