@@ -25,12 +25,13 @@ class Precision:
     error: float
     error_with_covariates: float
     lowest_degree: int
+    per_row_in_pairs: float = 0.0  # more for cells of two times, which hold most of the rows kept
 
 
 # A model that leaves bcif's hands must be right wherever it is evaluated. A fit need only be right
 # over its posterior, where it is checked afterwards.
 STRICT = Precision(1e-8, 1e-4, 7)
-LEAN = Precision(3e-5, 3e-4, 1)
+LEAN = Precision(3e-5, 3e-4, 1, 3e-5)
 
 
 def number_rows(columns: list[np.ndarray], length: int) -> np.ndarray:
@@ -71,6 +72,8 @@ def coreset(
         points, in_time = coordinates(times[:, rows], covariates[:, rows])
         trials, mixed = values[:, rows], len(points) > in_time
         allowed = (precision.error_with_covariates if mixed else precision.error) * len(rows) ** 0.5
+        if in_time == 2:
+            allowed = max(allowed, precision.per_row_in_pairs * len(rows))
         for powers in _ladder(len(points), in_time, time_degree, degree, precision.lowest_degree):
             if len(rows) <= len(powers) * (1 + mixed) or not np.isfinite(trials).all():
                 break

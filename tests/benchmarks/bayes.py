@@ -136,6 +136,7 @@ def efficiency():
             measure(fit, "illness-death", 50_000, formula, condition, cold=True)
             for condition in ("history", "alive")
         )
+        cached = [measure(fit, "illness-death", 50_000, formula, "history") for _ in range(2)][1]
         theirs = measure(textbook, 50_000, formula, cold=True)
         ratio = ours["ess_bulk"] / ours["seconds"] / (theirs["ess_bulk"] / theirs["seconds"])
         yield {
@@ -144,6 +145,7 @@ def efficiency():
             'bcif, "history"': show(ours),
             "ratio": f"{ratio:.0f}×",
             'bcif, "alive"': show(alive),
+            'bcif, "history", compiled before': show(cached),
         }
 
 
