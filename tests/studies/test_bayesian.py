@@ -19,7 +19,7 @@ def test_wrong_models_are_flagged_and_right_ones_mostly_not():
 
 def test_loo_finds_the_generating_family():
     right = [
-        replicate(family, partial(agreement.choose, family), 3)["best"] == family
+        replicate(family, partial(agreement.choose, family), 8)["best"] == family
         for family in agreement.COPULAS
     ]
     assert np.mean(right) >= 0.8
