@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from bcif.display.html import card, format_number
 
 from . import _contrasts, _equality, _tables
 from ._arguments import check_times
+from ._members import Members
 from .curve import Curve
 from .estimand import Estimand
 from .results import TestResult
@@ -21,23 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Labelled[T](Mapping[Any, T]):
+class Labelled[T](Members[T]):
     """A read-only mapping of results whose tables stack, under a column that names them."""
-
-    def __init__(self, members: Mapping[Any, T], name: Any) -> None:
-        self._members, self._name = dict(members), name
-
-    def __getitem__(self, label: Hashable) -> T:
-        if label not in self._members:
-            known = ", ".join(map(repr, self._members))
-            raise KeyError(f"There is no {self._name} {label!r}. Choose from {known}.")
-        return self._members[label]
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._members)
-
-    def __len__(self) -> int:
-        return len(self._members)
 
     def summary(
         self, times: ArrayLike | None = None, *, ci_prob: float = 0.95, transform: str | None = None

@@ -1,6 +1,6 @@
 """Results that are one number, alone or by group."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ from bcif.display.html import card, format_number
 
 from ._arguments import check_ci_prob
 from ._intervals import normal_quantile, transformed_limits
+from ._members import Members
 from ._sample import Sample, each_group
 from .estimand import Estimand
 from .results import TestResult
@@ -68,24 +69,11 @@ class Estimate(Tabled):
         return [f"{self.method}, 95% limits", str(self.estimand)]
 
 
-class ResultGroups(Tabled, Mapping[Any, Any]):
+class ResultGroups(Tabled, Members[Any]):
     """A mapping from each group's label to its estimate or test, as returned with ``by=``."""
 
     def __init__(self, members: Mapping[Any, Any], by: Any) -> None:
-        self._members = dict(members)
-        self._name = ", ".join(map(str, by)) if isinstance(by, list) else by
-
-    def __getitem__(self, label: Hashable) -> Any:
-        if label not in self._members:
-            known = ", ".join(map(repr, self._members))
-            raise KeyError(f"There is no {self._name} {label!r}. Choose from {known}.")
-        return self._members[label]
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._members)
-
-    def __len__(self) -> int:
-        return len(self._members)
+        super().__init__(members, ", ".join(map(str, by)) if isinstance(by, list) else by)
 
     def summary(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The groups' results, stacked."""
