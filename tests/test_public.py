@@ -19,6 +19,8 @@ import bcif
 PINNED = Path(__file__).with_name("public.txt")
 ALIAS = r"[\w.]+ is [\w.]+"
 PACKAGES = ["datasets", "copulas", "reference", "bayes", "simulate", "checks"]
+# Users build data, models and designs; results are only ever returned to them.
+BUILT = r"(Data|Model|Likelihood|Design|Hazard|Weibull|Gompertz|Visits|Centres|Effect)$"
 
 
 def signature(function):
@@ -34,6 +36,7 @@ def members(kind):
         if base.__module__.startswith("bcif"):
             found |= dict.fromkeys(inspect.get_annotations(base)) | dict(vars(base))
             listed = (inspect.getdoc(base) or "").partition("Attributes\n----------\n")[2]
+            listed = re.split(r"\n\w+\n-{3,}\n", listed)[0]
             for line in re.findall(r"^([a-z][\w, ]*?)(?: : .*)?$", listed, re.MULTILINE):
                 found = dict.fromkeys(line.split(", ")) | found
     return {name: value for name, value in found.items() if not name.startswith("_")}
@@ -54,12 +57,7 @@ def interface(objects):
         elif not inspect.isclass(value):
             lines.append(name + signature(value))
         else:
-            # Users build data, models and designs; results are only ever returned to them.
-            built = re.search(
-                r"(Data|Model|Likelihood|Design|Hazard|Weibull|Gompertz|Visits|Centres|Effect)$",
-                name,
-            )
-            lines.append(name + (signature(value) if built else ""))
+            lines.append(name + (signature(value) if re.search(BUILT, name) else ""))
             for attribute, member in members(value).items():
                 called = callable(member) and not isinstance(member, property | cached_property)
                 lines.append(f"{name}.{attribute}{signature(member) if called else ''}")
