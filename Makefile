@@ -15,7 +15,7 @@ export OMP_NUM_THREADS := 1
 # forbid, every new process compiles PyMC's sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs lowest notebooks studies benchmarks
+.PHONY: demo test lint docs figures lowest notebooks studies benchmarks
 
 demo: .venv/installed
 	$(BIN)/bcif demo
@@ -31,7 +31,11 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 docs: .venv/installed-dev
-	$(BIN)/sphinx-build -q -W --keep-going docs build/docs
+	$(BIN)/sphinx-build -q -W --keep-going --conf-dir docs . build/docs
+
+figures: .venv/installed-dev
+	$(BIN)/python notebooks/diagrams/draw.py
+	$(BIN)/python -m tests.test_docs
 
 # The tests, or those named in TESTS, on the oldest versions that pyproject.toml allows.
 lowest: $(LOWEST)/installed

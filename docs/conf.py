@@ -1,12 +1,29 @@
-"""Sphinx settings. The build fetches nothing: sphinx-build -W docs build/docs"""
+"""Sphinx settings, for `make docs`. The build fetches nothing, and neither do its pages.
+
+The source is the whole repository, so that a link between the manual and the course is the same
+on a code host and in the site.
+"""
 
 import bcif
 
 project = "bcif"
 release = version = bcif.__version__
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+root_doc = "docs/index"
+include_patterns = ["docs/*.md", "notebooks/*.ipynb"]
+exclude_patterns = [".*", "build", "tests", "**/.ipynb_checkpoints"]
+
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.mathjax",
+    "sphinx.ext.napoleon",
+    "sphinx-mathjax-offline",
+]
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
+myst_fence_as_directive = ["math"]
+nb_execution_mode = "off"  # the tests run the lessons
 
 default_role = "literal"
 autodoc_default_options = {
@@ -23,3 +40,7 @@ napoleon_use_rtype = False
 html_theme = "furo"
 html_title = f"bcif {release}"
 html_show_copyright = False
+html_copy_source = False
+html_static_path = ["site/site.css"]
+html_css_files = ["site.css"]
+html_extra_path = ["site/index.html"]

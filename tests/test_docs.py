@@ -1,16 +1,43 @@
-"""The examples in the README and the manual run, each page from top to bottom."""
+"""The examples in the README and the manual run, each page from top to bottom.
+
+A picture that directly follows an example is that example's plot.
+`python -m tests.test_docs [PAGE ...]` draws those again.
+"""
 
 import re
-from contextlib import nullcontext
+import sys
+import tempfile
+from contextlib import chdir, nullcontext
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 from bcif import BcifWarning
 
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PICTURE = r"\s*!\[[^\]]+\]\(((?:docs/)?figures/[\w-]+\.png)\)"
+BLOCK = re.compile(rf"^```python\n(.*?)^```((?:{PICTURE})*)", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run_examples(page):
+    """Each picture's path, with the figure that its example drew."""
+    namespace = {"__name__": "example"}  # blocks that start workers have tests of their own
+    for number, (block, below, _) in enumerate(BLOCK.findall(page.read_text()), start=1):
+        name = f"{page.name}, example {number}"
+        plt.close("all")
+        # An example that warns says so in a comment, and must then give that warning.
+        said = re.search(r"# warns: (.+)", block)
+        with pytest.warns(BcifWarning, match=f"(?i){said[1]}") if said else nullcontext():
+            exec(compile(block, name, "exec"), namespace)
+        if pictures := re.findall(PICTURE, below):
+            assert len(pictures) == len(plt.get_fignums()), f"{name} draws other plots than shown"
+            for picture, figure in zip(pictures, plt.get_fignums(), strict=True):
+                yield page.parent / picture, plt.figure(figure)
+    assert "bcif" in namespace or any(
+        getattr(v, "__module__", "").startswith("bcif") for v in namespace.values()
+    )
 
 
 @pytest.mark.parametrize(
@@ -18,20 +45,29 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {
-        "__name__": "example"
-    }  # blocks that start worker processes have tests of their own
-    for number, block in enumerate(BLOCK.findall(page.read_text()), start=1):
-        # An example that warns says so in a comment, and must then give that warning.
-        said = re.search(r"# warns: (.+)", block)
-        with pytest.warns(BcifWarning, match=f"(?i){said[1]}") if said else nullcontext():
-            exec(compile(block, f"{page.name}, example {number}", "exec"), namespace)
-    assert "bcif" in namespace or any(
-        getattr(v, "__module__", "").startswith("bcif") for v in namespace.values()
-    )
+    assert [path for path, _ in run_examples(page) if not path.exists()] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([\w./-]+\.\w+|[\w./-]+/)[#)]", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_inline_formulas_survive_a_code_hosts_markdown(page):
+    prose = re.sub(r"^```.*?^```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL | re.MULTILINE)
+    assert "$$" not in prose, "display a formula in a block fenced as math"
+    assert [line for line in prose.splitlines() if line.count("$") % 2] == []
+    # Markdown is read first: it eats escapes, and sees emphasis, table cells and tags.
+    formulas = re.findall(r"\$([^$]+)\$", prose)
+    assert [f for f in formulas if re.search(r"\\[^a-zA-Z]|[*|]|<\S|[})\]]_|^ | $", f)] == []
+
+
+if __name__ == "__main__":
+    plt.switch_backend("Agg")
+    for page in [Path(name).resolve() for name in sys.argv[1:]] or PAGES:
+        if BLOCK.search(page.read_text()):
+            with tempfile.TemporaryDirectory() as folder, chdir(folder):
+                for path, figure in run_examples(page):
+                    figure.savefig(path, dpi=110, metadata={"Software": None})
