@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bcif.app.names import Names
 from bcif.data import IllnessDeathData, access
 from bcif.data.illness_death import examine
 
@@ -40,6 +41,7 @@ class Found:
 @dataclass(frozen=True, eq=False)
 class Analysis:
     data: Any
+    names: Names
     by: str | None
     start: float | None
     times: np.ndarray

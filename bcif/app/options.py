@@ -1,6 +1,7 @@
 """The command line's options, and how they answer to the library's arguments."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -72,6 +73,17 @@ def _times(text: str) -> list[float] | str:
         return text if text == "all" else [float(part) for part in text.split(",") if part]
     except ValueError:
         raise argparse.ArgumentTypeError(f"give numbers such as 50,60,70, not {text!r}") from None
+
+
+def _names(text: str) -> dict[str, str]:
+    """A comma starts a new pair only before an equals sign, so that a name may hold one."""
+    pairs = [part.partition("=") for part in re.split(r",(?=[^,]*=)", text)]
+    names = {label.strip(): name for label, sign, name in pairs if sign}
+    if len(names) < len(pairs):
+        raise argparse.ArgumentTypeError(
+            f"give each label once with its name, such as 0=women,1=men, not {text!r}"
+        )
+    return names
 
 
 def _add_data(parser: argparse.ArgumentParser) -> None:
@@ -151,6 +163,11 @@ def parser() -> argparse.ArgumentParser:
         "-o", "--output", type=Path, default="report.html", metavar="HTML", help="(report.html)"
     )
     report.add_argument("--title", help="the page's heading")
+    report.add_argument("--disease", metavar="NAME", help='such as "heart failure"')
+    report.add_argument("--time-scale", metavar="NAME", help='such as Age or "Time since surgery"')
+    report.add_argument(
+        "--group-names", type=_names, metavar="NAMES", help="for --by, such as 0=women,1=men"
+    )
     report.add_argument("--no-models", action="store_true", help="closed forms only, in seconds")
 
     for sub in (estimate, report):

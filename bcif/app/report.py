@@ -1,15 +1,18 @@
 """The whole analysis as one call."""
 
 import os
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bcif.app.analysis import Analysis
+from bcif.app.names import check_names
 from bcif.app.outline import write_sections
 from bcif.core.arguments import (
     check_ci_prob,
@@ -68,6 +71,9 @@ def report(
     start: float | None = None,
     times: ArrayLike | None = None,
     title: str | None = None,
+    disease: str | None = None,
+    time_scale: str | None = None,
+    group_names: Mapping[Any, str] | None = None,
     models: bool = True,
     draws: int = 1000,
     ci_prob: float = 0.95,
@@ -95,6 +101,13 @@ def report(
     times : array_like, optional
         The rows of the tables; by default a few round times.
     title : str, optional
+    disease : str, optional
+        What to call the disease within a sentence, such as ``"heart failure"``. For survival data
+        it names the event. For competing risks it is the cause that the page opens with.
+    time_scale : str, optional
+        What time measures, such as ``"Age"`` or ``"Time since transplant"``.
+    group_names : dict, optional
+        Names for the labels in `by`, such as ``{0: "women", 1: "men"}``.
     models : bool
         False leaves out the Bayesian sections, which take nearly all the time.
     draws : int
@@ -117,12 +130,12 @@ def report(
     check_data(data, "report", IllnessDeathData, CompetingRisksData, SurvivalData)
     random_seed = check_seed(random_seed)
     check_sampling(draws, random_seed)
-    if by is not None:
-        access.groups(data, by)
+    names = check_names(data, by, disease, time_scale, group_names)
     if path is not None:
         check_writable(path)
     analysis = Analysis(
         data,
+        names,
         by=by,
         start=start,
         times=table_times(data, start, times),

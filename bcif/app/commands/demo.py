@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from bcif import datasets
 from bcif.app.analysis import Analysis
+from bcif.app.names import check_names
 from bcif.app.outline import write_sections
 from bcif.app.report import check_sampling, check_writable, compose
 from bcif.core.estimands import as_heading
@@ -28,6 +29,7 @@ def run(args: Namespace) -> None:
     print(f"{TITLE}, by age\n\n{cohort}\n", flush=True)
     analysis = Analysis(
         cohort,
+        check_names(cohort, "male", "heart failure", "Age", {0: "women", 1: "men"}),
         by="male",
         start=None,
         times=AGES,

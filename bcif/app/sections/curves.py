@@ -12,6 +12,7 @@ from bcif.core.warnings import collected
 from bcif.data import IllnessDeathData, SurvivalData
 from bcif.display.html import format_number
 from bcif.display.report import Section, new_axes
+from bcif.display.style import plain
 from bcif.reference import (
     Curve,
     CurveGroups,
@@ -152,4 +153,9 @@ def _show_groups(analysis: Analysis, section: Section, groups: CurveGroups) -> N
 
 def _plot(analysis: Analysis, curves: Any, count: int, **options: Any) -> Any:
     options |= {"ci_prob": analysis.ci_prob, "random_seed": analysis.random_seed}
-    return curves.plot(new_axes(3.9 + 0.17 * count), band=True, at_risk=True, **options)
+    if isinstance(curves, CurveGroups):
+        curves = CurveGroups({analysis.names.groups[k]: one for k, one in curves.items()}, "Group")
+    ax = curves.plot(new_axes(3.9 + 0.17 * count), band=True, at_risk=True, **options)
+    ax.set_xlabel(plain(analysis.names.axis))
+    ax.set_ylabel(ax.get_ylabel().replace("onset", plain(analysis.names.disease)))
+    return ax
