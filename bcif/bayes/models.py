@@ -173,8 +173,7 @@ def _specify(
     priors: Mapping[str, Prior] | None,
 ) -> Specification:
     covariates, matrix = Covariates.learn(formula, process.hazards, access.table(people.data))
-    span = float(people.time.max()), people.earliest if people.counts_undated else 0.0
-    structure = Structure(process, timeline, covariates, data.unit, *span)
+    structure = Structure(process, timeline, covariates, data.unit, *people.span)
     warn_of_few_clusters(people, covariates, matrix)
     likelihood = ModelLikelihood(people, structure, matrix)
     chosen = Priors.resolve(priors, structure, likelihood.scales)

@@ -92,8 +92,7 @@ def from_likelihood(
                 'onset and on death are biased. Fit with condition="history" and compare, or use a '
                 "packaged model, which gives that time effects of its own."
             )
-    span = float(people.time.max()), people.earliest if people.counts_undated else 0.0
-    structure = Structure(process, timeline, covariates, data.unit, *span)
+    structure = Structure(process, timeline, covariates, data.unit, *people.span)
     model = Specification(data, ModelLikelihood(people, structure, matrix), Priors({}, frozenset()))
     return model, found, lines
 

@@ -44,6 +44,12 @@ class Paths:
     def among(self, who: np.ndarray) -> "Paths":
         return replace(self, who=self.who & who)
 
+    def window_columns(self, enrolled: np.ndarray | None) -> tuple[dict[str, np.ndarray], ...]:
+        """The columns that place a window, cut at `enrolled` if given, and those of the exit."""
+        window = {"after": self.last_healthy, "by": self.healthy_until}
+        window |= {} if enrolled is None else {"enrolled": enrolled}
+        return window, {"time": self.time, "died": self.died.astype(int)}
+
 
 @dataclass(frozen=True, eq=False)
 class Observation:
@@ -155,6 +161,11 @@ class Observation:
             return self.start
         dated = self.onset_time[self.counts_onset & ~self.undated]
         return min(self.start, dated.min(initial=np.inf))
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The last exit, and the time from which the data say when people fell ill."""
+        return float(self.time.max()), self.earliest if self.counts_undated else 0.0
 
     @property
     def notes(self) -> list[str]:

@@ -99,9 +99,8 @@ class Copula(Process):
         self, paths: Paths, sign: float, timeline: Timeline, enrolled: np.ndarray | None = None
     ) -> list[Term]:
         split, ill = enrolled is not None, paths.ill
-        window = {"after": paths.last_healthy, "by": paths.healthy_until}
-        window |= {} if enrolled is None else {"enrolled": enrolled}
-        varies, to_exit = " ".join(window), {"time": paths.time, "died": paths.died.astype(int)}
+        window, to_exit = paths.window_columns(enrolled)
+        varies = " ".join(window)
         unseen, seen = (Slab(timeline, self.family, flag, split) for flag in (True, False))
         return [
             term(unseen, sign, paths.who & ~ill, varies, False, **window, **to_exit),

@@ -106,9 +106,8 @@ class IllnessDeath(Process):
         self, paths: Paths, sign: float, timeline: Timeline, enrolled: np.ndarray | None = None
     ) -> list[Term]:
         split, ill = enrolled is not None, paths.ill
-        window = {"after": paths.last_healthy, "by": paths.healthy_until}
-        window |= {} if enrolled is None else {"enrolled": enrolled}
-        varies, to_exit = " ".join(window), {"time": paths.time, "died": paths.died.astype(int)}
+        window, to_exit = paths.window_columns(enrolled)
+        varies = " ".join(window)
         unseen = Window(timeline, unseen=True, deaths=True, split=split)
         terms = [term(unseen, sign, paths.who & ~ill, varies, False, **window, **to_exit)]
         if not self.forgets_onset(timeline):
