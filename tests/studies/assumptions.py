@@ -33,17 +33,17 @@ def later_entrants_live_longer(n, random_seed):
 
 
 CLAYTON = {
-    "null: Jiang's design, theta 1": simulate.jiang_design(1).sample,
-    "null: Jiang's design, theta 3": simulate.jiang_design(3).sample,
-    "null: Yang's design, theta 3": LATE.sample,
+    "null: Clayton, theta 1, hazards infinite at 0": simulate.jiang_design(1).sample,
+    "null: the same, theta 3": simulate.jiang_design(3).sample,
+    "null: Clayton, theta 3, constant hazards": LATE.sample,
     "null: the same, recruited healthy": replace(LATE, recruited="healthy").sample,
     "Frank copula, tau 0.5": replace(LATE, family="frank").sample,
     "Gumbel copula, tau 0.5": replace(LATE, family="gumbel").sample,
 }
 QUASI = {
-    "null: Yang's design": LATE.sample,
+    "null: constant hazards": LATE.sample,
     "null: heavy ties": in_tenths,
-    "null: biobank, scenario 1111": simulate.gorfine_design("1111").sample,
+    "null: a biobank, the ill live 2.5 years": simulate.gorfine_design("1111").sample,
     "hazard halves over the entry times": later_entrants_live_longer,
 }
 

@@ -17,6 +17,7 @@ from bcif import simulate
 from bcif.core.warnings import collected
 from bcif.data.illness_death import examine
 from tests.studies.reprints import save, show
+from tests.studies.scenarios import described
 
 SIZES = {200: 300, 2000: 300, 20_000: 75, 50_000: 40}  # people: cohorts a design
 CHRONIC = simulate.IllnessDeathDesign(
@@ -104,7 +105,7 @@ SOUND = {
         sound(replace(CHRONIC, entry=None, follow_up=stats.uniform(50, 40)), 1),
     ],
 }
-DISEASES = {"chronic": CHRONIC, **{name: BIOBANKS[name] for name in ("1211", "2221")}}
+DISEASES = {"chronic": CHRONIC, **{described(name): BIOBANKS[name] for name in ("1211", "2221")}}
 FAULTS = {
     "the ill enrol at half the rate": (ill_enrol, 0.5),
     "the ill enrol at 70% of the rate": (ill_enrol, 0.7),

@@ -15,6 +15,7 @@ import bcif
 from bcif.reference import combine_curves
 from bcif.simulate import gorfine_designs, run_study
 from tests.studies.reprints import published, save, show
+from tests.studies.scenarios import described, in_words
 
 AGES = [45, 50, 55, 60, 65, 70, 75, 80]
 DESIGNS = gorfine_designs() | gorfine_designs(long_lived=True)
@@ -151,20 +152,23 @@ def main():
         save(f"gorfine-{name}", table)
         unscored = (table["used"] - table["band_used"]).clip(lower=0).max() * (name != "points")
         print(f"{name}: {table['failed'].max()} failed and {unscored} without a band, at most\n")
-    show("Default band: coverage in %, mean width", default_table(default))
-    show("Table 2: coverage in % (paper), mean width", band_table(default, bands))
+    show("Default band: coverage in %, mean width", in_words(default_table(default)))
+    show(
+        "The paper's Table 2: coverage in % (paper), mean width",
+        in_words(band_table(default, bands)),
+    )
     groups = (100 * default["coverage"]).groupby([default["n"], default["time"]])
     cells = groups.agg(lambda values: f"{values.mean():.1f} ({values.min():.1f})")
     show("Default intervals: mean (lowest) coverage in %", cells.unstack().reset_index())
     table = precision(default, points)
     ratios = table["rmse"] / table["rmse_aj"], table["rmse"] / table["rmse_gorfine"]
-    show("RMSE of pooled over Aalen-Johansen's, and Gorfine's", by_age(table, *ratios, 2))
+    show("RMSE of pooled over Aalen-Johansen's, and Gorfine's", in_words(by_age(table, *ratios, 2)))
     print(f"Over Gorfine's up to age 70: at most {ratios[1][table['time'] <= 70].max():.3f}")
     worst = table.loc[ratios[0].idxmax(), "design"]
-    print(f"Over Aalen-Johansen's: at most {ratios[0].max():.1f}, in {worst}")
+    print(f"Over Aalen-Johansen's: at most {ratios[0].max():.1f} ({described(str(worst))})")
     print(f"Pooled's bias over its SD: at most {(table['bias'] / table['sd']).abs().max():.2f}\n")
     biases = (100 * table[name] / table["truth"] for name in ("bias", "bias_gorfine"))
-    show("Bias of pooled, and of Gorfine, in % of the truth", by_age(table, *biases, 1))
+    show("Bias of pooled, and of Gorfine, in % of the truth", in_words(by_age(table, *biases, 1)))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from bcif.data import access
 from bcif.reference import prevalence_test
 from bcif.simulate import IllnessDeathDesign, Weibull, gorfine_design
 from tests.studies.reprints import save, show
+from tests.studies.scenarios import described
 
 SEED = 2024
 COMMON = IllnessDeathDesign(
@@ -120,6 +121,7 @@ def main(replicates=1000):
         for cohort in COHORTS
     ]
     prevalence = pd.DataFrame(rows, columns=["scenario", "n", "unrecorded", "rejected"])
+    prevalence["scenario"] = prevalence["scenario"].map(described)
     for name, table in [("K-sample", groups), ("prevalence", prevalence)]:
         save(f"levels-{name}", table)
         show(f"The {name} test: % of {replicates:,} cohorts rejected at the 5% level", table)

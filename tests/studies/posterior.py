@@ -8,9 +8,10 @@ import bcif
 from bcif.simulate import gorfine_design, jiang_design, run_study
 from tests.studies.agreement import COPULAS, MARKOV
 from tests.studies.fitting import FOLDER, arguments, markdown, quick_fit
+from tests.studies.scenarios import ill_live
 
 AGES = [45, 50, 60, 70, 80]
-SMOOTH = {
+SMOOTH = {  # each name seeds its cohorts
     "illness-death, Weibull hazards": (MARKOV, bcif.IllnessDeathModel, 2000, AGES),
     "Clayton, Weibull margins": (COPULAS["clayton"], bcif.CopulaModel, 2000, AGES),
     "Clayton, Jiang's design": (jiang_design(2), bcif.CopulaModel, 200, [0.25, 0.75, 1.5, 3, 6]),
@@ -49,7 +50,7 @@ def main():
             table = coverage(name, options.replicates, folder / f"coverage-{number}").table
             rows.append(
                 {
-                    "truth": name,
+                    "truth": name.replace("Jiang's design", "hazards infinite at 0"),
                     "n": table["n"].iloc[0],
                     "fits (failed)": f"{table['used'].min()} ({table['failed'].max()})",
                     "times": ", ".join(f"{time:g}" for time in table["time"]),
@@ -69,7 +70,9 @@ def main():
                     for row in part.itertuples()
                 }
                 used = {"cohorts": part["used"].min()}
-                rows.append({"scenario": scenario, "estimator": estimator} | used | cells)
+                rows.append(
+                    {"the ill live": ill_live(scenario), "estimator": estimator} | used | cells
+                )
         print("RMSE (bias), times 1,000\n\n" + markdown(rows))
 
 

@@ -14,7 +14,7 @@ from bcif.core.warnings import collected
 from tests.studies.reprints import beside, published, save, show
 
 LEVELS = np.array([0.1, 0.2, 0.3, 0.4])
-BLOCKS = ["complete", "censored", "late entry", "both"]
+BLOCKS = ["complete", "censored", "late entry", "late entry, censored"]
 
 
 def share_enrolled(design):
@@ -75,7 +75,10 @@ def report(result):
     for (block, name), part in result.groupby(
         [(result["table"] - 1) // 5, "estimator"], sort=False
     ):
-        names = {"weighting": ("(4.5)", "(4.9)"), "other": ("Aalen-Johansen", "Peng-Fine")}
+        names = {
+            "weighting": ("weighting first events", "weighting all onsets"),
+            "other": ("Aalen-Johansen", "Peng-Fine"),
+        }
         means = part[["bias", "bias_paper", "sd", "sd_paper"]].mean().to_frame().T
         rows.append(
             {
@@ -95,7 +98,7 @@ def report(result):
         tau=[simulate.yang_design(t).tau for t in biased["table"]], cell=beside(biased, "bias", 3)
     )
     wide = biased.pivot(index="tau", columns="level", values="cell")
-    show("Bias of (4.9) by true incidence: bcif (paper)", wide[::-1].reset_index())
+    show("Bias of weighting all onsets, by true incidence: bcif (paper)", wide[::-1].reset_index())
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from bcif.core.warnings import collected
 from bcif.simulate import Gompertz, IllnessDeathDesign, Weibull, run_study
 from tests.studies.gorfine import DESIGNS, band_range, family
 from tests.studies.reprints import save, show
+from tests.studies.scenarios import described, in_words
 
 AGES = [45, 50, 55, 60, 65, 70, 75, 78, 80]
 SEED = 2026  # the bandwidth was tuned on other cohorts
@@ -74,7 +75,8 @@ def targets(table):
     for label, (part, column, limit) in checks.items():
         sign = 1 if column == "ratio" else -1
         worst = (sign * part[column]).groupby(part["design"]).max()
-        missed = ", ".join(f"{k} ({sign * v:.3f})" for k, v in worst[worst > sign * limit].items())
+        over = worst[worst > sign * limit]
+        missed = "; ".join(f"{described(name)} ({sign * v:.3f})" for name, v in over.items())
         rows.append((label, f"{sign * worst.mean():.3f}", f"{sign * worst.max():.3f}", missed))
     return pd.DataFrame(rows, columns=["target", "mean of scenarios", "worst", "missed in"])
 
@@ -105,7 +107,8 @@ def before_the_start(replicates=100):
                 limits = curve.summary([60]).iloc[0]
                 found[-1].append(limits["lower"] <= truth <= limits["upper"])
         shares = [f"{100 * share:.0f}" for share in pd.DataFrame(found).mean()]
-        rows.append((f"{survival} years" if survival else "as long as others", entry, *shares))
+        kind = "even" if entry == "uniform" else "older"
+        rows.append((f"{survival} years" if survival else "as others", kind, *shares))
     return pd.DataFrame(rows, columns=["the ill live", "entry", "warned", "alive", "healthy"])
 
 
@@ -115,7 +118,7 @@ def main(replicates=150):
     table = run(replicates=int(replicates), folder=folder)
     save("zucker_gorfine", table)
     print(f"{table['failed'].sum()} failed; at least {table['band_used'].min()} bands in each\n")
-    show("RMSE over pooled's, and coverage in %: mean (worst)", by_family(table))
+    show("RMSE over pooled's, and coverage in %: mean (worst)", in_words(by_family(table)))
     show("Targets", targets(table))
     show("Onsets from birth: % warned, and coverage at 60 by `given`", before_the_start())
 
