@@ -176,7 +176,10 @@ class Model:
         if empty := [
             name for name, crude in likelihood.scales.crude.items() if not crude.events.any()
         ]:
-            warn(f"The data have no events of {' or '.join(empty)}, so that rests on the prior.")
+            warn(
+                f"The data have no events of {' or '.join(empty)}, so that rests on the prior. "
+                "Check the counts in print(data), and report nothing that depends on that hazard."
+            )
         for problem in (*posterior_of(fit).doubts[len(model.observation.doubts) :], *fit.problems):
             warn(problem)
         return fit

@@ -52,7 +52,10 @@ def compare_models(fits: Mapping[str, Fit], *, progressbar: bool = True) -> pd.D
         for message in [*posterior_of(fit).problems, *messages]:
             warn(f"{name}: {message}")
     if posterior_of(fits[first]).specification.observation.first_event_only:
-        warn("First events cannot tell copulas apart: any ranking of families or tau is chance.")
+        warn(
+            "First events cannot tell copulas apart: any ranking of families or tau is chance. "
+            "Report a range of them with sensitivity."
+        )
     return rank(results)
 
 

@@ -24,5 +24,6 @@ def warn_if_mix_matters(posterior: Posterior, times: np.ndarray, draws: np.ndarr
             "Curves without newdata take this cohort's mix of covariates as known. Their effects "
             "are so strong that, for a population it was drawn from, the interval of incidence at "
             f"{times[ratio.argmax()]:g} should be {np.sqrt(1 + ratio.max()):.1f} times as wide. "
-            "For that, fit without covariates or use cumulative_incidence; or give newdata."
+            "For such an interval, fit without covariates or use bcif.cumulative_incidence(data). "
+            "For people with given covariates, pass newdata."
         )

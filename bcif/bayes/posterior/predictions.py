@@ -308,7 +308,10 @@ class Predictions:
         names = [*STATES, "cumulative_incidence"]
         draws = self._draws("outlook", outlook, times, newdata, quantity=names)
         if draws.isnull().any():
-            warn(f"In some draws nobody can be in that state at {now:g}. Those draws are NaN.")
+            warn(
+                f"In some draws nobody can be in that state at {now:g}. Those draws are NaN. "
+                "Choose a time for now at which the cohort has people in that state."
+            )
         return draws.to_dataset("quantity")
 
 

@@ -156,7 +156,8 @@ class Structure:
         if times.max() > self.last_exit * (1 + 1e-9):
             warn(
                 f"Follow-up ends at {self.last_exit:g} {self.unit}. Beyond it, up to "
-                f"{times.max():g}, the curve assumes that the last interval's hazards go on."
+                f"{times.max():g}, the curve assumes that the last interval's hazards go on. "
+                "Use earlier times, or report those values as an extrapolation."
             )
         if ((times > 0) & (times < self.dated_from * (1 - 1e-9))).any():
             warn(

@@ -191,7 +191,10 @@ class Sensitivity:
         """
         loos = {cell.family.name: one.loo for cell, one in self._at(tau).items()}
         if self._route.first_events:
-            warn("First events cannot tell families apart, so these weights are due to chance.")
+            warn(
+                "First events cannot tell families apart, so these weights are due to chance. "
+                "Report each family's result, from .table."
+            )
         weights = rank(loos)["weight"] if len(loos) > 1 else pd.Series(1.0, list(loos))
         return weights.reindex(list(loos)).rename("weight").rename_axis("family")
 

@@ -90,7 +90,11 @@ def clayton_association(
 def _association(sample: Sample, caps: Caps | None) -> Association:
     pairs = _count_pairs(sample, caps)
     if not pairs.interior:
-        warn(f"{_one_sided(pairs)}, so theta is {pairs.theta:g} and has no standard error.")
+        warn(
+            f"{_one_sided(pairs)}, so theta is {pairs.theta:g} and has no standard error. A pair "
+            "of people is comparable if the order of both their onsets and their deaths is known, "
+            "and concordant if the two orders agree. With few such pairs, use CopulaModel."
+        )
     return Association(pairs)
 
 

@@ -15,8 +15,9 @@ def pair_standard_error(influence: Influence, pair_squares: Array | float) -> fl
     variance = jackknife - 2 * pair_squares
     if variance <= 1e-9 * jackknife:
         warn(
-            "There are too few comparable pairs for the variance estimate of Jiang et al., which "
-            "is not positive. The jackknife's is used instead; treat it as rough."
+            "There are too few comparable pairs (of people whose onsets and deaths can both be put "
+            "in order) for the usual standard error. The jackknife's is used instead; treat it as "
+            "rough."
         )
         variance = jackknife
     return float(np.sqrt(variance))

@@ -35,7 +35,7 @@ class EarlyDeaths:
             "The data reject the Markov assumption, that death after onset depends on age alone: "
             f"{self.observed:,.0f} died within {self.within:.3g} {self.unit} of being found ill, "
             f"against {self.expected:,.0f} expected ({p}). Predictions for the ill are then wrong, "
-            'and the incidence may be. Fit clock="both".'
+            'and the incidence may be. Fit clock="both", which adds the time since onset.'
         )
 
 

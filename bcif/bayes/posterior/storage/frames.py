@@ -88,7 +88,10 @@ def _pack_column(cells: pd.Series, name: str, exact: bool) -> tuple[pd.Series, L
     else:
         text, how = cells.astype(object).map(str, na_action="ignore").tolist(), {}
     if unusual or not exact:
-        warn(f"{name} holds values of mixed or unusual types. They are saved as text.")
+        warn(
+            f"{name} holds values of mixed or unusual types. They are saved as text. To keep them "
+            "as they are, give them one plain type, such as numbers or dates."
+        )
     return pd.Series(text, dtype="str"), how
 
 
