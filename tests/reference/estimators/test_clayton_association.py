@@ -113,7 +113,7 @@ def test_too_few_pairs_are_reported():
     assert (result.theta, result.tau) == (np.inf, 1) and "inf" in repr(result)
     with pytest.raises(ValueError, match="Assume a value with theta="):
         bcif.net_survival(agreeing)
-    with pytest.warns(bcif.BcifWarning, match="not positive"):
+    with pytest.warns(bcif.BcifWarning, match="too few comparable pairs"):
         assert bcif.clayton_association(_cohort([2, 1, None], [3, 4, 3.5], [1, 0, 0])).se > 0
 
 
