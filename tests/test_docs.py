@@ -1,13 +1,14 @@
 """The examples in the README and the manual run, each page from top to bottom.
 
-A picture that directly follows an example is that example's plot.
-`python -m tests.test_docs [PAGE ...]` draws those again.
+A block of text that directly follows an example is what it prints, and a picture is its plot.
+`python -m tests.test_docs [PAGE ...]` draws the pictures again.
 """
 
 import re
 import sys
 import tempfile
-from contextlib import chdir, nullcontext
+from contextlib import chdir, nullcontext, redirect_stdout
+from io import StringIO
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -17,20 +18,26 @@ from bcif import BcifWarning
 
 ROOT = Path(__file__).parents[1]
 PICTURE = r"\s*!\[[^\]]+\]\(((?:docs/)?figures/[\w-]+\.png)\)"
-BLOCK = re.compile(rf"^```python\n(.*?)^```((?:{PICTURE})*)", re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(
+    rf"^```python\n(.*?)^```(?:\s*^```text\n(.*?)^```)?((?:{PICTURE})*)", re.DOTALL | re.MULTILINE
+)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def run_examples(page):
     """Each picture's path, with the figure that its example drew."""
     namespace = {"__name__": "example"}  # blocks that start workers have tests of their own
-    for number, (block, below, _) in enumerate(BLOCK.findall(page.read_text()), start=1):
+    for number, (block, text, below, _) in enumerate(BLOCK.findall(page.read_text()), start=1):
         name = f"{page.name}, example {number}"
         plt.close("all")
         # An example that warns says so in a comment, and must then give that warning.
         said = re.search(r"# warns: (.+)", block)
-        with pytest.warns(BcifWarning, match=f"(?i){said[1]}") if said else nullcontext():
+        warns = pytest.warns(BcifWarning, match=f"(?i){said[1]}") if said else nullcontext()
+        with warns, redirect_stdout(StringIO()) as printed:
             exec(compile(block, name, "exec"), namespace)
+        assert not text or printed.getvalue() == text, f"{name} prints\n{printed.getvalue()}"
+        for beginning in re.findall(r"^print\(.*\)  # (.+) \.\.\.$", block, re.MULTILINE):
+            assert beginning in printed.getvalue(), name
         if pictures := re.findall(PICTURE, below):
             assert len(pictures) == len(plt.get_fignums()), f"{name} draws other plots than shown"
             for picture, figure in zip(pictures, plt.get_fignums(), strict=True):
