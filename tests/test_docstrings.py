@@ -166,3 +166,7 @@ def test_the_checker_finds_each_fault():
         "needs References, as: Authors (year). Title. Journal.",
         "needs Examples",
     ]
+    assert list(all_faults("bare", lambda: 0))[:2] == [
+        "bare: has no docstring",
+        "bare: Returns must give a type and describe it",
+    ]

@@ -13,7 +13,7 @@ _STRONGEST = 0.98  # beyond this, Frank's exponentials leave the floating-point 
 
 
 class Independence(Archimedean):
-    """C(u, v) = uv."""
+    """The joint survival is the product of the two margins."""
 
     name = "independence"
     tau_range = (0.0, 0.0)

@@ -15,7 +15,33 @@ def is_built_in(family: Archimedean) -> bool:
 
 
 def get_family(family: str | Archimedean) -> Archimedean:
-    """The built-in family of that name, or a user's own once its formulas agree with each other."""
+    """The built-in family of a name, or your own once its formulas agree with each other.
+
+    Parameters
+    ----------
+    family : str or Archimedean
+        ``"clayton"``, ``"frank"``, ``"gumbel"``, ``"joe"`` or ``"independence"``, in any letter
+        case; or an instance of your own subclass.
+
+    Returns
+    -------
+    Archimedean
+        The family.
+
+    Raises
+    ------
+    ValueError
+        If the name is not known, or the formulas of your family disagree.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> clayton = bcif.copulas.get_family("clayton")
+    >>> clayton
+    clayton copula (Kendall's tau from -0.98 to 0.98)
+    >>> clayton.theta(0.5)
+    3.0
+    """
     if isinstance(family, Archimedean):
         if not is_built_in(family):
             _check_formulas(family)

@@ -66,21 +66,22 @@ class Estimand:
 
     Attributes
     ----------
-    quantity
-        Such as ``"cumulative incidence of onset"``.
-    given
+    quantity : str
+        What is estimated, such as ``"cumulative incidence of onset"``.
+    given : str
         The state at `start`: ``"alive"``, ``"healthy"`` or ``"event-free"``.
-    start
+    start : float
         The time at which the population is defined.
-    unit
+    unit : str
         The unit of time.
-    note
+    note : str
         An assumption that the reader must know of. It plays no part in comparisons.
 
     Examples
     --------
-    >>> print(Estimand("cumulative incidence of onset", "alive", 40.0, "years"))
-    Cumulative incidence of onset, among those alive at 40 (years).
+    >>> import bcif
+    >>> print(bcif.aalen_johansen(bcif.datasets.bmt()).estimand)
+    Cumulative incidence of onset, among those healthy at 0 (days).
     """
 
     quantity: str

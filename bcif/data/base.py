@@ -49,12 +49,12 @@ class Data:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """A copy of the rows in use, with all their columns and their original index."""
+        """A copy of the DataFrame: a row for each person kept, with every column and its index."""
         return self._contents.table().copy()
 
     @property
     def dropped(self) -> pd.DataFrame:
-        """The rows left out by ``invalid="drop"``, with the reason in a last column."""
+        """A DataFrame of the rows left out by ``invalid="drop"``, with a last column, reason."""
         if self._contents.dropped is None:
             return self._contents.table().iloc[:0].assign(reason=pd.Series(dtype="str"))
         return self._contents.dropped.copy()
@@ -64,8 +64,20 @@ class Data:
 
         Parameters
         ----------
-        mask : array of bool
+        mask : array of bool, of shape (people,)
             One value per row of `frame`, such as ``data.frame["sex"] == "F"``.
+
+        Returns
+        -------
+        data of the same class
+            Those people, in the same order. The original is unchanged.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> cohort = bcif.datasets.mgus2()
+        >>> len(cohort), len(cohort.subset(cohort.frame["sex"] == "F"))
+        (1384, 631)
         """
         if isinstance(mask, pd.Series) and len(mask) == len(self):
             index = self._contents.table().index

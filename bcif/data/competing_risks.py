@@ -35,32 +35,41 @@ class CompetingRisksData(Data):
 
     Parameters
     ----------
-    df : DataFrame
+    df : DataFrame or dict of columns
         One row per person, in pandas or Polars. It is copied.
     time : str
         The column with the time of the event or of last contact.
     cause : str
         The column with the kind of event, as whole numbers or words. Letter case is ignored.
-    censored : value, list of values or None
+    censored : value, list of values or None, default 0
         What `cause` holds for a censored person; None if nobody is censored. If it is left blank
         for them, pass ``""`` or NaN, which each stand for every kind of blank.
     entry : str, optional
-        The column with the time of entry. A person is at risk for ``entry < t <= time``.
+        The column with the time of entry. A person is at risk for ``entry < t <= time``. Without it
+        everyone is at risk from 0.
     censoring_time : str, optional
         The column with the time at which follow-up would have ended had there been no event.
-    origin, unit, dayfirst, invalid, rounded, weights, cluster, id
-        As for `SurvivalData`.
+    origin, unit, dayfirst, invalid, rounded, weights, cluster, id : optional
+        As for `SurvivalData`: how dates and rounded times are read, what becomes of bad rows, and
+        how people were sampled.
 
     Attributes
     ----------
+    entry, time : ndarray of shape (people,)
+        The times of entry and exit. `entry` is zero if no column was named. Every array is
+        read-only, and in the order of `frame`.
     causes : tuple
         The labels of the causes: sorted, or in the order of a categorical column.
-    cause : ndarray
+    cause : ndarray of int, of shape (people,)
         0 for censored, and k for ``causes[k - 1]``.
-    entry, time, censoring_time : ndarray
-        Read-only, in the order of `frame`. `censoring_time` is None if no column was named.
-    weights, cluster : ndarray or None
-        As for `SurvivalData`.
+    censoring_time : ndarray of shape (people,), or None
+        When follow-up would have ended with no event. None if no column was named.
+    weights, cluster : ndarray of shape (people,), or None
+        The weights as given, and a whole number for each cluster. None if no column was named.
+    has_entry : bool
+        Whether a column of entry times was named.
+    unit : str
+        The unit of time.
 
     Examples
     --------

@@ -29,21 +29,23 @@ class IllnessDeathData(Data):
 
     Parameters
     ----------
-    df : DataFrame
+    df : DataFrame or dict of columns
         One row per person, in pandas or Polars. It is copied.
     onset_time : str
         The column with the time of onset; blank or infinite if none was seen. Onset at or before
         entry is prevalent. Onset at the time of death is an onset, then a death. With
         `last_healthy`, it is the first time at which they were known to be ill.
-    time : str
-        The column with the time of death or of last contact.
-    death : str
+    time : str, optional
+        The column with the time of death or of last contact. Give `time` and `death`, or else
+        `death_time`.
+    death : str, optional
         The column that says whether the person died: 1/0, true/false, yes/no or Y/N.
     onset : str, optional
         A column that says whether onset was seen. Rows without onset may then have
         `onset_time` equal to `time`, or later.
     entry : str, optional
-        The column with the time of entry. A person is at risk for ``entry < t <= time``.
+        The column with the time of entry. A person is at risk for ``entry < t <= time``. Without it
+        everyone is at risk from 0.
     censoring_time : str, optional
         The column with the time at which follow-up would have ended had the person lived.
     recruited : {"alive", "healthy"}, optional
@@ -65,17 +67,28 @@ class IllnessDeathData(Data):
         when a death would no longer have been recorded, which may be long after their last visit.
     closing_date : date or number, optional
         Nothing after it is observed: later onsets and deaths are censored. A date needs `origin`.
-    origin, unit, dayfirst, invalid, rounded, weights, cluster, id
-        As for `SurvivalData`.
+    origin, unit, dayfirst, invalid, rounded, weights, cluster, id : optional
+        As for `SurvivalData`: how dates and rounded times are read, what becomes of bad rows, and
+        how people were sampled.
 
     Attributes
     ----------
-    entry, onset_time, time, death, censoring_time : ndarray
-        Read-only, in the order of `frame`. `onset_time` is infinite where no onset was seen.
-    last_healthy : ndarray or None
-        0 for an undated case. None if neither `last_healthy` nor `ill_at_entry` was named.
-    weights, cluster : ndarray or None
-        As for `SurvivalData`.
+    entry, onset_time, time : ndarray of shape (people,)
+        The times of entry, onset and exit. `entry` is zero if no column was named, and `onset_time`
+        is infinite where no onset was seen. Every array is read-only, and in the order of `frame`.
+    death : ndarray of bool, of shape (people,)
+        Whether the exit was a death.
+    censoring_time : ndarray of shape (people,), or None
+        When follow-up would have ended had the person lived. None if the data do not say.
+    last_healthy : ndarray of shape (people,), or None
+        When each person was last seen healthy, which is 0 for an undated case. None if neither
+        `last_healthy` nor `ill_at_entry` was named.
+    weights, cluster : ndarray of shape (people,), or None
+        The weights as given, and a whole number for each cluster. None if no column was named.
+    has_entry : bool
+        Whether a column of entry times was named.
+    unit : str
+        The unit of time.
 
     Examples
     --------
@@ -200,16 +213,28 @@ class IllnessDeathData(Data):
 
     @property
     def onset(self) -> np.ndarray:
-        """Whether each person's onset was seen, before or after entry."""
+        """Whether each onset was seen, before or after entry, as bools of shape (people,)."""
         return self._contents.onset
 
     @property
     def prevalent(self) -> np.ndarray:
-        """Whether each person is known to have been ill at entry."""
+        """Whether each person is known to have been ill at entry, as bools of shape (people,)."""
         return self._contents.prevalent
 
     def first_event(self) -> CompetingRisksData:
-        """Competing risks with causes "onset" and "death". Prevalent cases are left out."""
+        """The time to onset or to death, whichever came first. It needs exact times of onset.
+
+        Returns
+        -------
+        CompetingRisksData
+            The people who were not ill at entry, with the causes "onset" and "death".
+
+        Examples
+        --------
+        >>> import bcif
+        >>> bcif.datasets.bmt().first_event().causes
+        ('onset', 'death')
+        """
         if (inexact := self._contents.windows).any():
             raise DataError(
                 "first_event() needs the time of each onset, and it is known only to a window, or "
@@ -233,7 +258,19 @@ class IllnessDeathData(Data):
         )
 
     def mortality(self) -> SurvivalData:
-        """Time to death, with or without the disease, for everyone."""
+        """The time to death, with or without the disease. It needs follow-up after onset.
+
+        Returns
+        -------
+        SurvivalData
+            Everyone, with death as the event.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> int(bcif.datasets.bmt().mortality().event.sum())
+        81
+        """
         advice.require_follow_up(self._contents.examination, "mortality()")
         way_out = f"Use {advice.by_state(self._contents.examination)} on the illness-death data"
         advice.warn_if_selected(self._contents.examination, way_out)

@@ -32,7 +32,7 @@ class SurvivalData(Data):
 
     Parameters
     ----------
-    df : DataFrame
+    df : DataFrame or dict of columns
         One row per person, in pandas or Polars. It is copied.
     time : str
         The column with the time of the event or of last contact.
@@ -44,11 +44,12 @@ class SurvivalData(Data):
     origin : str or pair of str, optional
         A column of dates, such as birth, from which columns of dates are measured. A year and
         month, as in 1950-03 or as a pair of columns, is taken at mid-month.
-    unit : str
-        The unit of time. Dates and durations are converted to it; for numbers it is a label.
+    unit : str, default "years"
+        The unit of time. For numbers it is only a label. Dates and durations are converted to it,
+        and it must then be years, months, weeks, days, hours, minutes or seconds.
     dayfirst : bool, optional
         Whether 01/02/2020 is 1 February. Needed only if the dates fit both orders.
-    invalid : {"raise", "drop"}
+    invalid : {"raise", "drop"}, default "raise"
         Whether bad rows raise `DataError`, or move to `dropped` with a warning. Both
         messages count the events in those rows.
     rounded : {"down", "nearest"}, optional
@@ -66,10 +67,17 @@ class SurvivalData(Data):
 
     Attributes
     ----------
-    entry, time, event : ndarray
-        Read-only, in the order of `frame`. `entry` is zero if no column was named.
-    weights, cluster : ndarray or None
+    entry, time : ndarray of shape (people,)
+        The times of entry and exit. `entry` is zero if no column was named. Every array is
+        read-only, and in the order of `frame`.
+    event : ndarray of bool, of shape (people,)
+        Whether the event was seen.
+    weights, cluster : ndarray of shape (people,), or None
         The weights as given, and a whole number for each cluster. None if no column was named.
+    has_entry : bool
+        Whether a column of entry times was named.
+    unit : str
+        The unit of time.
 
     Examples
     --------

@@ -24,23 +24,34 @@ def _labelled(codes: pd.Series, labels: list[str]) -> pd.Categorical:
 def nafld(condition: str = "heart failure") -> IllnessDeathData:
     """Onset of a condition, by age in years, in 17,549 adults, some ill at entry.
 
-    People with non-alcoholic fatty liver disease and their matched controls, so not a population
-    sample. Covariates include ``male``, ``bmi`` and ``age`` (at entry).
+    They are people with non-alcoholic fatty liver disease and their matched controls, and so not a
+    sample of a population.
 
     Parameters
     ----------
-    condition : str
-        "heart failure", "afib", "ang/isc", "cardiac arrest", "diabetes", "dyslipidemia", "htn",
-        "MI", "nafld" or "stroke".
+    condition : str, default "heart failure"
+        The disease: "heart failure", "afib" (atrial fibrillation), "ang/isc" (angina or ischaemia),
+        "cardiac arrest", "diabetes", "dyslipidemia", "htn" (hypertension), "MI" (myocardial
+        infarction), "nafld" or "stroke".
+
+    Returns
+    -------
+    IllnessDeathData
+        Recruited alive. Its frame has the covariates ``male``, ``bmi`` and ``age`` (at entry).
 
     Notes
     -----
-    Source: Allen et al. (2018), Hepatology 67, 1726-1736; ``nafld1`` and ``nafld3`` in R's
-    survival. Licence: LGPL (>= 2).
+    Source: ``nafld1`` and ``nafld3`` in R's survival. Licence: LGPL (>= 2).
 
     Cleaning: entry is the age in whole years, and other ages add days / 365.25 to it. Onset is a
     person's first record of the condition. Thirteen records of "nafld" are dated after the end of
     follow-up, and count as no onset seen.
+
+    References
+    ----------
+    Allen, Therneau, Larson, Coward, Somers and Kamath (2018). Nonalcoholic fatty liver disease
+    incidence and impact on metabolic burden and death: a 20 year community study. Hepatology 67,
+    1726-1736.
 
     Examples
     --------
@@ -68,15 +79,31 @@ def nafld(condition: str = "heart failure") -> IllnessDeathData:
 def bmt() -> IllnessDeathData:
     """Relapse and death, in days, in 137 leukaemia patients after a bone marrow transplant.
 
-    ``group`` is the disease group; ``z1`` to ``z10`` are as in R (``z1`` is the patient's age).
+    Returns
+    -------
+    IllnessDeathData
+        Onset is relapse, and everyone is followed from the transplant. In its frame ``group`` is
+        the kind of leukaemia, and ``z1`` to ``z10`` are as in R: ``z1`` is the patient's age, and
+        ``z3`` is 1 for males.
 
     Notes
     -----
-    Source: Klein and Moeschberger (1997), Survival Analysis, section 1.3; ``bmt`` in R's KMsurv.
-    Licence: GPL (>= 3).
+    Source: section 1.3 of the book below, as ``bmt`` in R's KMsurv. Licence: GPL (>= 3).
 
     Cleaning: patient 38 was followed for relapse to day 332 and died on day 350. No relapse is
     assumed in between, so that ``t2`` is 350.
+
+    References
+    ----------
+    Klein and Moeschberger (1997). Survival Analysis: Techniques for Censored and Truncated Data.
+    Springer.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> cohort = bcif.datasets.bmt()
+    >>> len(cohort), int(cohort.onset.sum()), int(cohort.death.sum())
+    (137, 42, 81)
     """
     table = read_file("bmt")
     table["group"] = _labelled(table["group"] - 1, ["ALL", "AML low risk", "AML high risk"])
@@ -89,19 +116,36 @@ def bmt() -> IllnessDeathData:
 def mgus2(scale: Literal["months", "age"] = "months") -> IllnessDeathData:
     """Progression to plasma cell malignancy and death in 1,384 people with monoclonal gammopathy.
 
-    Covariates are ``sex``, ``age`` (at diagnosis), ``dxyr``, ``hgb``, ``creat`` and ``mspike``.
-
     Parameters
     ----------
-    scale : {"months", "age"}
-        Months since diagnosis, or age in years with entry at diagnosis.
+    scale : {"months", "age"}, default "months"
+        The time scale: months since diagnosis, or age in years with entry at diagnosis.
+
+    Returns
+    -------
+    IllnessDeathData
+        Recruited healthy, with progression as onset. Its frame has the covariates ``sex``, ``age``
+        and ``dxyr`` (the age and year at diagnosis), ``hgb`` (haemoglobin), ``creat`` (creatinine)
+        and ``mspike`` (the size of the monoclonal spike).
 
     Notes
     -----
-    Source: Kyle et al. (2002), New England Journal of Medicine 346, 564-569; ``mgus2`` in R's
-    survival. Licence: LGPL (>= 2).
+    Source: ``mgus2`` in R's survival. Licence: LGPL (>= 2).
 
     Cleaning: none. Nine progressions fall in the month of death; each is an onset, then a death.
+
+    References
+    ----------
+    Kyle, Therneau, Rajkumar, Offord, Larson, Plevak and Melton (2002). A long-term study of
+    prognosis in monoclonal gammopathy of undetermined significance. New England Journal of Medicine
+    346, 564-569.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> cohort = bcif.datasets.mgus2()
+    >>> len(cohort), int(cohort.onset.sum()), int(cohort.death.sum())
+    (1384, 115, 963)
     """
     check_choice(scale, "scale", ("months", "age"))
     table = read_file("mgus2", dtype={"sex": "category"})
@@ -137,6 +181,9 @@ def cav() -> IllnessDeathData:
 
     References
     ----------
+    Jackson (2011). Multi-state models for panel data: the msm package for R. Journal of Statistical
+    Software 38(8), 1-29.
+
     Sharples, Jackson, Parameshwar, Wallwork and Large (2003). Transplantation 76, 679-682.
 
     Examples
@@ -165,17 +212,35 @@ def cav() -> IllnessDeathData:
 
 
 def stanford_heart() -> CompetingRisksData:
-    """Death with "rejection" or other "death", in days, in 65 heart transplant recipients.
+    """Death from rejection or from another cause, in days, in 65 heart transplant recipients.
 
-    `censoring_time` is the time from transplant to the close of the study on 1 April 1974.
+    Returns
+    -------
+    CompetingRisksData
+        The causes are "rejection" and "death". `censoring_time` is the time from the transplant to
+        the close of the study on 1 April 1974.
 
     Notes
     -----
-    Source: Crowley and Hu (1977), Journal of the American Statistical Association 72, 27-36;
-    ``jasa`` in R's survival. Licence: LGPL (>= 2).
+    Source: ``jasa`` in R's survival. Licence: LGPL (>= 2).
 
-    Cleaning: of 103 patients, the 65 with ``reject`` recorded are kept, as in Chen (2008). One
-    died on the day of the transplant, an event at time 0.
+    Cleaning: of 103 patients, the 65 with ``reject`` recorded are kept, as in Chen (2008). One died
+    on the day of the transplant, an event at time 0.
+
+    References
+    ----------
+    Chen (2008). Nonparametric estimation of the cumulative incidence function under three types of
+    data structures. Doctoral thesis, Institute of Statistics, National Chiao Tung University.
+
+    Crowley and Hu (1977). Covariance analysis of heart transplant survival data. Journal of the
+    American Statistical Association 72, 27-36.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> heart = bcif.datasets.stanford_heart()
+    >>> len(heart), heart.causes
+    (65, ('rejection', 'death'))
     """
     table = read_file("jasa", parse_dates=["birth.dt", "accept.dt", "tx.date", "fu.date"])
     table = table.dropna(subset="reject").reset_index(drop=True)
@@ -196,16 +261,31 @@ def stanford_heart() -> CompetingRisksData:
 def channing() -> SurvivalData:
     """Death, by age in months, in 457 residents of the Channing House retirement centre.
 
-    The only covariate is ``sex``. The men's risk set empties at 781 months, so their survival
-    needs a later `start`.
+    The men's risk set empties at 781 months, so their survival needs a later `start`.
+
+    Returns
+    -------
+    SurvivalData
+        With delayed entry. The only covariate in its frame is ``sex``.
 
     Notes
     -----
-    Source: Hyde (1980), in Biostatistics Casebook, 31-46; ``channing`` in R's boot. Licence:
-    unlimited distribution.
+    Source: ``channing`` in R's boot. Licence: unlimited distribution.
 
-    Cleaning: five of the 462 rows are left out. In four (R's rows 57, 352, 373 and 374) exit
-    equals entry, and in one (434) exit is before entry.
+    Cleaning: five of the 462 rows are left out. In four (R's rows 57, 352, 373 and 374) exit equals
+    entry, and in one (434) exit is before entry.
+
+    References
+    ----------
+    Hyde (1980). Testing survival with incomplete observations. In Miller, Efron, Brown and Moses
+    (editors), Biostatistics Casebook, 31-46. Wiley.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> residents = bcif.datasets.channing()
+    >>> len(residents), int(residents.event.sum())
+    (457, 175)
     """
     table = read_file("channing", dtype={"sex": "category"})
     table = table[table["exit"] > table["entry"]].reset_index(drop=True)
@@ -215,15 +295,29 @@ def channing() -> SurvivalData:
 def abortion() -> CompetingRisksData:
     """Outcomes of 1,186 pregnancies, by week of gestation, with delayed entry and no censoring.
 
-    The causes are "induced abortion", "live birth" and "spontaneous abortion". ``group`` is
-    "control", or "exposed" to coumarin derivatives.
+    Returns
+    -------
+    CompetingRisksData
+        The causes are "induced abortion", "live birth" and "spontaneous abortion". In its frame
+        ``group`` is "control", or "exposed" to coumarin derivatives.
 
     Notes
     -----
-    Source: Meister and Schaefer (2008), Reproductive Toxicology 26, 31-35; ``abortion`` in R's
-    etm. Licence: MIT.
+    Source: ``abortion`` in R's etm. Licence: MIT.
 
     Cleaning: none, but that codes are replaced by their labels.
+
+    References
+    ----------
+    Meister and Schaefer (2008). Statistical methods for estimating the probability of spontaneous
+    abortion in observational studies: analyzing pregnancies exposed to coumarin derivatives.
+    Reproductive Toxicology 26, 31-35.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> bcif.datasets.abortion().frame["group"].value_counts().to_dict()
+    {'control': 1013, 'exposed': 173}
     """
     table = read_file("abortion")
     table["group"] = _labelled(table["group"], ["control", "exposed"])

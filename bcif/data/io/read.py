@@ -64,17 +64,30 @@ def read_table(
     decimal : {".", ","}, optional
         The decimal mark, if the numbers do not show it.
     skip_rows : int, optional
-        The number of rows above the column names.
+        The number of rows above the column names; by default it is found from the file.
 
     Returns
     -------
     DataFrame
-        Dates written as text stay text: the data classes read them, given ``origin=``.
+        The rows and columns of the file. Dates written as text stay text: the data classes read
+        them, given ``origin=``.
 
     Raises
     ------
     DataError
         If the file is damaged, too large or ambiguous.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, bcif
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "cohort.csv")
+    ...     _ = path.write_bytes(b"age;died\\n61,5;1\\n70,2;0\\n")
+    ...     table = bcif.read_table(path)
+    >>> table
+        age  died
+    0  61.5     1
+    1  70.2     0
     """
     if decimal not in (".", ",", None):
         raise ValueError(f'decimal must be "." or ",", not {show(decimal)}.')

@@ -33,7 +33,7 @@ class Observation:
         return self.times[(self.staying == 0) & (self.entering > 0)][1:]
 
     def uncensored(self) -> Array:
-        """The factors of G. Those who fail at a time have left censoring's risk set."""
+        """The factors of S_C. Those who fail at a time have left censoring's risk set."""
         return ratio(self.staying, self.staying + self.censored)
 
     def not_entering(self) -> Array:
@@ -50,7 +50,7 @@ def _weight_at(values: Array, weights: Array, times: Array) -> Array:
 
 
 def by_weighting(table: RiskTable) -> Array:
-    """1 / (m G(t-) F_L(t-)): Chen's (6), and with delayed entry chapter 5's weights too."""
+    """1 / (n S_C(t-) P(A < t)): Chen's (6), and with delayed entry chapter 5's weights too."""
     seen = Observation(table)
     starts = np.flatnonzero(seen.staying == 0)
     latest = np.searchsorted(seen.times, table.times) - 1  # the last change before each event

@@ -35,26 +35,47 @@ def aalen_johansen(
 
     Parameters
     ----------
-    data
+    data : CompetingRisksData, IllnessDeathData or SurvivalData
         Illness-death data are cut at the first event, which leaves out prevalent cases.
-    cause
-        One of ``data.causes``. For illness-death data ``"onset"`` (the default) or ``"death"``,
-        which is death without onset.
-    start, by, min_at_risk, at_risk_on_entry
-        As in `kaplan_meier`.
-    variance
-        ``"greenwood"``, as in R's etm, or ``"jackknife"``, as in R's survfit. They differ only
+    cause : label, optional
+        One of ``data.causes``, needed if there are several. For illness-death data it is
+        ``"onset"`` (the default) or ``"death"``, which is death without onset.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+    variance : {"greenwood", "jackknife"}, default "greenwood"
+        Greenwood's is that of R's etm, and the jackknife's that of R's survfit. They differ only
         under delayed entry. Data with weights or clusters always get the jackknife's.
+    min_at_risk : float, default 0
+        Ignore events that happen with fewer people at risk, whatever their weights, as Lai and Ying
+        (1991) propose. By default every event counts.
+    at_risk_on_entry : bool, default False
+        Count people as at risk at their own entry time. By default, as in R, they are at risk only
+        after it.
 
     Returns
     -------
-    Curve, or with `by` CurveGroups
+    Curve or CurveGroups
+        The cumulative incidence F(t), or with `by` a curve for each group.
+
+    References
+    ----------
+    Aalen and Johansen (1978). An empirical transition matrix for non-homogeneous Markov chains
+    based on censored observations. Scandinavian Journal of Statistics 5, 141-150.
+
+    Allignol, Schumacher and Beyersmann (2010). A note on variance estimation of the Aalen-Johansen
+    estimator of the cumulative incidence function in competing risks, with a view towards
+    left-truncated data. Biometrical Journal 52, 126-137.
+
+    Lai and Ying (1991). Estimating a distribution function with truncated and censored data. Annals
+    of Statistics 19, 417-442.
 
     Examples
     --------
-    >>> import pandas as pd, bcif
-    >>> frame = pd.DataFrame({"exit": [1, 2, 3, 4], "why": ["stroke", "death", "stroke", "none"]})
-    >>> data = bcif.CompetingRisksData(frame, time="exit", cause="why", censored="none")
+    >>> import bcif
+    >>> rows = {"exit": [1, 2, 3, 4], "why": ["stroke", "death", "stroke", "none"]}
+    >>> data = bcif.CompetingRisksData(rows, time="exit", cause="why", censored="none")
     >>> bcif.aalen_johansen(data, "stroke").at([1, 4, 5])
     array([0.25, 0.5 ,  nan])
     """

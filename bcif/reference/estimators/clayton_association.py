@@ -56,25 +56,37 @@ def clayton_association(
 ) -> Any:
     """The cross-ratio of onset and death: concordant pairs of people over discordant pairs.
 
-    It needs neither margin, and uses prevalent cases. If people had to be healthy to enter, a pair
-    counts only if both had entered before the first of their onsets.
+    A pair is concordant if the one who fell ill first also died first. The estimate needs the
+    distribution of neither time, and uses prevalent cases. If people had to be healthy to enter, a
+    pair counts only if both had entered before the first of their onsets.
 
     Parameters
     ----------
-    data
-        The cohort.
-    start
-        Use the people alive at this time; by default the earliest entry.
-    caps
-        A pair is weighted by one over the number of people still free of events at its onset and
-        followed at its death, with those two times capped here. By default the 95th percentiles of
-        the onset and death times; (0, 0) is unweighted, and costs only O(n log n).
-    by
-        A column of groups, each of which gets its own estimate.
+    data : IllnessDeathData
+        A cohort in which follow-up for death goes on after onset. Weights and clusters are refused.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    caps : pair of float, optional
+        A pair of people is weighted by one over the number still free of events at its onset and
+        followed at its death, with those two times capped here. By default the caps are the 95th
+        percentiles of the onset and death times.
+        With (0, 0) the pairs are unweighted, which is much quicker in a large cohort.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
 
     Returns
     -------
-    Association, or with `by` ResultGroups
+    Association or ResultGroups
+        The cross-ratio theta and Kendall's tau, or with `by` those of each group.
+
+    References
+    ----------
+    Clayton (1978). A model for association in bivariate life tables and its application in
+    epidemiological studies of familial tendency in chronic disease incidence. Biometrika 65,
+    141-151.
+
+    Jiang, Fine and Chappell (2004). Semiparametric methods for semi-competing risks problem with
+    censoring and truncation. Harvard University biostatistics working paper 15.
 
     Examples
     --------

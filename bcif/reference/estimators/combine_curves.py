@@ -31,21 +31,33 @@ def combine_curves(curves: Sequence[Curves], weights: ArrayLike | None = None) -
 
     Parameters
     ----------
-    curves
-        Curves, or CurveGroups, from the same data and with the same estimand. To combine
-        `pooled_incidence` or `gorfine` with `aalen_johansen`, pass them ``given="healthy"``.
-    weights
+    curves : list of Curve, or of CurveGroups
+        Two or more, from the same data and with the same estimand. To combine `pooled_incidence` or
+        `gorfine` with `aalen_johansen`, pass them ``given="healthy"``.
+    weights : array_like, optional
         One for each curve, adding up to 1; ``[0.5, 0.5]`` is the combination of Gorfine, Zucker and
         Shoham. By default, the non-negative weights that minimise the variance at each time.
         Standard errors treat the weights as known. With fewer than 100 clusters of people the
         default is chosen as if there were none, since it would otherwise follow their noise.
 
+    Returns
+    -------
+    Curve or CurveGroups
+        The average, up to the last time at which all the curves are known; for groups, one each.
+
+    References
+    ----------
+    Gorfine, Zucker and Shoham (2025). Cumulative incidence function estimation using
+    population-based biobank data. Biometrics 81(3), ujaf049.
+
     Examples
     --------
     >>> import bcif
-    >>> data = bcif.datasets.nafld()
-    >>> parts = [bcif.aalen_johansen(data), bcif.pooled_incidence(data, given="healthy")]
-    >>> bool(combine_curves(parts).se(90) < min(part.se(90) for part in parts))
+    >>> biobank = bcif.simulate.gorfine_design().sample(3000, random_seed=1)
+    >>> incident = bcif.aalen_johansen(biobank, start=45)
+    >>> pooled = bcif.pooled_incidence(biobank, start=45, given="healthy")
+    >>> both = bcif.combine_curves([incident, pooled])
+    >>> bool(both.se(70) < incident.se(70))
     True
     """
     members = list(curves) if isinstance(curves, Sequence) else [curves]

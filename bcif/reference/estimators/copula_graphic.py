@@ -36,18 +36,41 @@ def copula_graphic(
 
     Parameters
     ----------
-    data
+    data : CompetingRisksData or IllnessDeathData
         Illness-death data are cut at the first event, which leaves out prevalent cases.
-    family, tau
-        The copula (``"clayton"``, ``"frank"``, ``"gumbel"`` or ``"joe"``) that joins the time of
-        `cause` to the first of the other causes among those event-free at `start`, and its
-        Kendall's tau.
-    cause, start, by
-        As in `aalen_johansen`.
+    family : str or Archimedean, default "clayton"
+        The copula that joins the time of `cause` to the first of the other causes, among those
+        event-free at `start`: ``"clayton"``, ``"frank"``, ``"gumbel"``, ``"joe"`` or your own.
+    tau : float
+        The Kendall's tau assumed for that copula. Only Clayton's and Frank's can be negative.
+    cause : label, optional
+        One of ``data.causes``, needed if there are several. For illness-death data it is
+        ``"onset"`` (the default) or ``"death"``, which is death without onset.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
 
     Returns
     -------
-    Curve, or with `by` CurveGroups
+    Curve or CurveGroups
+        Net survival S_X(t), the probability of staying free of `cause` were the other causes
+        removed, or with `by` a curve for each group.
+
+    References
+    ----------
+    Rivest and Wells (2001). A martingale approach to the copula-graphic estimator for the survival
+    function under dependent censoring. Journal of Multivariate Analysis 79, 138-155.
+
+    Zheng and Klein (1995). Estimates of marginal survival for dependent competing risks based on an
+    assumed copula. Biometrika 82, 127-138.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> heart = bcif.datasets.stanford_heart()
+    >>> bcif.copula_graphic(heart, tau=0.5, cause="rejection").at([365, 1000]).round(2)
+    array([0.49, 0.32])
     """
     check_data(data, "copula_graphic", CompetingRisksData, IllnessDeathData)
     copula = get_family(family)

@@ -39,29 +39,39 @@ def cumulative_incidence(
 
     Parameters
     ----------
-    data
+    data : IllnessDeathData, CompetingRisksData or SurvivalData
         The cohort.
-    cause
-        For illness-death data ``"onset"`` (the default) or ``"death"``, which is death without
-        onset, in the same population. For competing-risks data, one of ``data.causes``.
-    start
+    cause : label, optional
+        One of ``data.causes``, needed if there are several. For illness-death data it is
+        ``"onset"`` (the default) or ``"death"``, which is death without onset.
+    start : float, optional
         The time at which the population is defined; by default the earliest entry.
-    by
-        A column of groups, each of which gets a curve from the same start.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
 
     Returns
     -------
-    Curve, or with `by` CurveGroups
+    Curve or CurveGroups
+        The cumulative incidence F(t), or with `by` a curve for each group. Its `method` names the
+        estimator, and its `estimand` the population.
+
+    References
+    ----------
+    Aalen and Johansen (1978). An empirical transition matrix for non-homogeneous Markov chains
+    based on censored observations. Scandinavian Journal of Statistics 5, 141-150.
+
+    Gorfine, Zucker and Shoham (2025). Cumulative incidence function estimation using
+    population-based biobank data. Biometrics 81(3), ujaf049.
 
     Examples
     --------
     >>> import bcif
-    >>> biobank = bcif.simulate.gorfine_design("1211").sample(20_000, random_seed=1)
+    >>> biobank = bcif.simulate.gorfine_design().sample(3000, random_seed=1)
     >>> curve = bcif.cumulative_incidence(biobank, start=45)
     >>> print(curve.estimand)
     Cumulative incidence of onset, among those alive at 45 (years).
     >>> curve.at([60, 70]).round(2)
-    array([0.06, 0.11])
+    array([0.06, 0.12])
     """
     check_data(data, "cumulative_incidence", IllnessDeathData, CompetingRisksData, SurvivalData)
     if isinstance(data, IllnessDeathData) and access.windows(data).any():

@@ -26,8 +26,38 @@ def cure_incidence(
     """Cumulative incidence as one minus Kaplan-Meier, with the other causes counted as cures.
 
     People with another cause stay at risk until their ``censoring_time``. It is consistent, but
-    less precise than `aalen_johansen`, whose arguments it takes. Its variance is Chen's (22). With
-    delayed entry, `start` must be at or after the last entry.
+    less precise than `aalen_johansen`. Its variance is equation (22) of Chen (2008), or with
+    weights or clusters the jackknife's.
+
+    Parameters
+    ----------
+    data : CompetingRisksData or IllnessDeathData
+        A cohort built with ``censoring_time``. Illness-death data are cut at the first event.
+    cause : label, optional
+        One of ``data.causes``, needed if there are several. For illness-death data it is
+        ``"onset"`` (the default) or ``"death"``, which is death without onset.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+        With delayed entry it must be at or after the last entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+
+    Returns
+    -------
+    Curve or CurveGroups
+        The cumulative incidence F(t), or with `by` a curve for each group.
+
+    References
+    ----------
+    Chen (2008). Nonparametric estimation of the cumulative incidence function under three types of
+    data structures. Doctoral thesis, Institute of Statistics, National Chiao Tung University.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> heart = bcif.datasets.stanford_heart()
+    >>> bcif.reference.cure_incidence(heart, "rejection").at([365, 1000]).round(3)
+    array([0.378, 0.494])
     """
     check_data(data, "cure_incidence", CompetingRisksData, IllnessDeathData)
     support = Support("cure_incidence", design=True, whole_lives=True).check(data)

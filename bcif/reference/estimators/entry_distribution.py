@@ -86,14 +86,35 @@ def entry_distribution(
 
     Parameters
     ----------
-    data
-        For illness-death data, death bars entry; or the first event, if recruited healthy.
-    start, by
-        As in `kaplan_meier`. Entries before `start` count as entries at it.
+    data : SurvivalData, CompetingRisksData or IllnessDeathData
+        A cohort with delayed entry. In illness-death data it is death that bars entry, or the first
+        event if people were recruited healthy. Weights and clusters are refused.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+        Earlier entries count as entries at it.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
 
     Returns
     -------
-    Curve, or with `by` CurveGroups
+    Curve or CurveGroups
+        The share of the population whose entry time is t or earlier, whether or not they reached
+        it; or with `by` a curve for each group.
+
+    References
+    ----------
+    Chen (2008). Nonparametric estimation of the cumulative incidence function under three types of
+    data structures. Doctoral thesis, Institute of Statistics, National Chiao Tung University.
+
+    Lynden-Bell (1971). A method of allowing for known observational selection in small samples
+    applied to 3CR quasars. Monthly Notices of the Royal Astronomical Society 155, 95-118.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> pregnancies = bcif.datasets.abortion()
+    >>> bcif.reference.entry_distribution(pregnancies, start=6).at([8, 12]).round(2)
+    array([0.45, 0.69])
     """
     check_data(data, "entry_distribution", SurvivalData, CompetingRisksData, IllnessDeathData)
     return estimate(_entry_distribution, data, start, by, entry_support(data, "entry_distribution"))

@@ -34,13 +34,45 @@ def gorfine(
 ) -> Curves:
     """The estimator of Gorfine, Zucker and Shoham (2025): cases weighted by their age at death.
 
-    Each case who died adds S(V-) / R(V) at their onset. So weighted, the paper's (5) equals its
-    tie-exact form (4) whatever the ties. Cases still alive add nothing, so the curve is too low if
-    the ill live long, and it warns when that shows.
+    Each case who died adds the mass S(V-) / R(V) at their onset, where V is their time of death, S
+    is overall survival and R is the number at risk. Cases still alive add nothing, so the curve is
+    too low if the ill live long, and it warns when that shows.
 
-    `variance` is ``"jackknife"`` or ``"main-term"``, the paper's (14), which treats the weights as
-    known and is not for data with weights or clusters. The other arguments are those of
-    `pooled_incidence`.
+    Parameters
+    ----------
+    data : IllnessDeathData
+        A cohort that people already ill could enter, or one without delayed entry.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+    given : {"alive", "healthy"}, default "alive"
+        The population: everyone alive at `start`, whose earlier onsets count too, or only those
+        healthy then, as in `aalen_johansen`.
+    variance : {"jackknife", "main-term"}, default "jackknife"
+        The jackknife's allows for the error in the masses. The paper's main term, its equation
+        (14), treats them as known, and is refused for data with weights or clusters.
+
+    Returns
+    -------
+    Curve or CurveGroups
+        The cumulative incidence F(t), or with `by` a curve for each group.
+
+    Notes
+    -----
+    With these masses the paper's equation (5) equals its equation (4), whatever the ties.
+
+    References
+    ----------
+    Gorfine, Zucker and Shoham (2025). Cumulative incidence function estimation using
+    population-based biobank data. Biometrics 81(3), ujaf049.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> biobank = bcif.simulate.gorfine_design().sample(3000, random_seed=1)
+    >>> bcif.gorfine(biobank, start=45).at([60, 70]).round(2)
+    array([0.06, 0.12])
     """
     support = check_recruitment(data, "gorfine", start, by, given)
     check_choice(variance, "variance", ("jackknife", "main-term"))

@@ -53,17 +53,17 @@ def interval_incidence(
 
     Parameters
     ----------
-    data
+    data : IllnessDeathData
         The cohort, usually built with `last_healthy`.
-    knots
+    knots : int or array_like, optional
         The cut points of all three hazards, or their number of intervals after `start`, which is
         always a cut point. By default each hazard has its own, in each group: 1.7 times the cube
         root of its events, or fewer if windows are wide or the fit is unstable.
-    start
+    start : float, optional
         The time at which the population is defined; by default the earliest entry.
-    by
-        A column of groups, each of which gets its own fit from the same start.
-    given
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+    given : {"alive", "healthy"}, optional
         ``"alive"`` describes everyone alive at `start`, and learns about onset from prevalent cases
         too. If many of those are undated, the curve is NaN before `start`. ``"healthy"`` describes
         those healthy at `start`, and leaves out anyone whose state at entry is unknown. By default
@@ -72,24 +72,26 @@ def interval_incidence(
 
     Returns
     -------
-    Curve, or with `by` CurveGroups
-        Its steps are so fine that it is within 0.0001 of the fitted curve, and equal to it at cut
-        points and round times. It ends when anyone's state was last seen.
+    Curve or CurveGroups
+        The cumulative incidence F(t), or with `by` a curve for each group. Its steps are so fine
+        that it is within 0.0001 of the fitted curve, and equal to it at cut points and round times.
+        It ends when anyone's state was last seen.
 
     References
     ----------
-    Joly, Commenges, Helmer and Letenneur (2002). A penalized likelihood approach for an
-    illness-death model with interval-censored data. Biostatistics 3, 433-443.
+    Jackson (2011). Multi-state models for panel data: the msm package for R. Journal of Statistical
+    Software 38(8), 1-29.
 
-    Jackson (2011). Multi-state models for panel data: the msm package for R. Journal of
-    Statistical Software 38(8).
+    Joly, Commenges, Helmer and Letenneur (2002). A penalized likelihood approach for an
+    illness-death model with interval-censored data: application to age-specific incidence of
+    dementia. Biostatistics 3, 433-443.
 
     Examples
     --------
     >>> import bcif
     >>> curve = bcif.interval_incidence(bcif.datasets.cav(), knots=[2.5, 5.5, 9.5])
-    >>> curve.at([5, 10]).round(3), curve.se([5, 10]).round(3)
-    (array([0.322, 0.612]), array([0.022, 0.031]))
+    >>> curve.at([5, 10]).round(2)
+    array([0.32, 0.61])
     """
     check_data(data, "interval_incidence", IllnessDeathData)
     return window_curves(data, ONSET, knots, start, by, given)

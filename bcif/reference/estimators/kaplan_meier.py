@@ -34,34 +34,47 @@ def kaplan_meier(
     min_at_risk: float = 0,
     at_risk_on_entry: bool = False,
 ) -> Curves:
-    """The product-limit estimate of survival.
+    """The product-limit estimate of survival, among those alive at `start`.
 
     Parameters
     ----------
-    data
-        Illness-death data give survival to death, and competing-risks data to any event.
-    start
-        Estimate survival given alive at this time; by default the earliest entry.
-    by
-        A column of groups, each of which gets a curve from the same start.
-    variance
-        ``"greenwood"`` or ``"jackknife"``. They differ only under delayed entry. Data with
-        weights or clusters always get the jackknife's, since Greenwood's does not hold for them.
-    min_at_risk
-        Ignore events that happen with fewer at risk: the rule of Lai and Ying, whose threshold is
-        ``c * n ** alpha``. It counts people, whatever their weights.
-    at_risk_on_entry
-        Count people as at risk at their own entry time, as the papers do and R does not.
+    data : SurvivalData, CompetingRisksData or IllnessDeathData
+        The event is death in illness-death data, and any of the causes in competing-risks data.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+    variance : {"greenwood", "jackknife"}, default "greenwood"
+        They differ only under delayed entry. Data with weights or clusters always get the
+        jackknife's, since Greenwood's does not hold for them.
+    min_at_risk : float, default 0
+        Ignore events that happen with fewer people at risk, whatever their weights, as Lai and Ying
+        (1991) propose. By default every event counts.
+    at_risk_on_entry : bool, default False
+        Count people as at risk at their own entry time. By default, as in R, they are at risk only
+        after it.
 
     Returns
     -------
-    Curve, or with `by` CurveGroups
+    Curve or CurveGroups
+        The survival curve S(t), or with `by` one for each group.
+
+    References
+    ----------
+    Kaplan and Meier (1958). Nonparametric estimation from incomplete observations. Journal of the
+    American Statistical Association 53, 457-481.
+
+    Lai and Ying (1991). Estimating a distribution function with truncated and censored data. Annals
+    of Statistics 19, 417-442.
+
+    Tsai, Jewell and Wang (1987). A note on the product-limit estimator under right censoring and
+    left truncation. Biometrika 74, 883-886.
 
     Examples
     --------
-    >>> import pandas as pd, bcif
-    >>> frame = pd.DataFrame({"exit": [3, 4, 5, 6], "died": [1, 1, 0, 1]})
-    >>> bcif.kaplan_meier(bcif.SurvivalData(frame, time="exit", event="died")).at([3, 5])
+    >>> import bcif
+    >>> rows = {"exit": [3, 4, 5, 6], "died": [1, 1, 0, 1]}
+    >>> bcif.kaplan_meier(bcif.SurvivalData(rows, time="exit", event="died")).at([3, 5])
     array([0.75, 0.5 ])
     """
     check_choice(variance, "variance", ("greenwood", "jackknife"))

@@ -32,18 +32,33 @@ def long_term_incidence(
 
     Parameters
     ----------
-    data, cause, start, by
-        As in `aalen_johansen`.
-    adjusted
+    data : CompetingRisksData or IllnessDeathData
+        Illness-death data are cut at the first event, which leaves out prevalent cases.
+        Weights and clusters are refused.
+    cause : label, optional
+        One of ``data.causes``, needed if there are several. For illness-death data it is
+        ``"onset"`` (the default) or ``"death"``, which is death without onset.
+    adjusted : bool, default False
         If follow-up ends with people still event-free, the plain estimate is too low, and says so.
-        The adjusted one, Chen's (12), shares those people among the causes in the proportions seen
-        so far, an assumption that no data can test.
-    form
-        ``"decomposition"``, ``"weighting"`` or ``"imputation"``: three routes to the same number.
+        The adjusted one, equation (12) of Chen (2008), shares those people among the causes in the
+        proportions seen so far, an assumption that no data can test.
+    form : {"decomposition", "weighting", "imputation"}, default "decomposition"
+        Three routes to the same number: those of `aalen_johansen`, `weighted_incidence` and
+        `imputed_incidence`.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
 
     Returns
     -------
-    Estimate, or with `by` ResultGroups
+    Estimate or ResultGroups
+        The probability with its standard error, or with `by` one for each group.
+
+    References
+    ----------
+    Chen (2008). Nonparametric estimation of the cumulative incidence function under three types of
+    data structures. Doctoral thesis, Institute of Statistics, National Chiao Tung University.
 
     Examples
     --------

@@ -46,25 +46,34 @@ def net_survival(
 
     Parameters
     ----------
-    data
-        The cohort.
-    theta
+    data : IllnessDeathData
+        A cohort in which follow-up for death goes on after onset. Weights and clusters are refused.
+    theta : float, optional
         The cross-ratio, above 0, taken as known. By default it is estimated by
         `clayton_association`, and the standard errors allow for that.
-    start, by
-        As in `cumulative_incidence`.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
 
     Returns
     -------
-    Curve, or with `by` CurveGroups
-        NaN after ``curve.end``, the first time at which the formula has no value.
+    Curve or CurveGroups
+        Net survival S_X(t), or with `by` a curve for each group. It is NaN after ``curve.end``,
+        which comes early if the formula ceases to have a value.
+
+    References
+    ----------
+    Fine, Jiang and Chappell (2001). On semi-competing risks data. Biometrika 88, 907-919.
+
+    Jiang, Fine and Chappell (2004). Semiparametric methods for semi-competing risks problem with
+    censoring and truncation. Harvard University biostatistics working paper 15.
 
     Examples
     --------
     >>> import bcif
-    >>> curve = bcif.net_survival(bcif.datasets.bmt())
-    >>> bool(curve.at(365) < 1 - bcif.aalen_johansen(bcif.datasets.bmt()).at(365))
-    True
+    >>> bcif.net_survival(bcif.datasets.bmt()).at([180, 365]).round(2)
+    array([0.77, 0.64])
     """
     check_data(data, "net_survival", IllnessDeathData)
     Support("net_survival", instead="copula_graphic").check(data)
@@ -103,7 +112,7 @@ def _net_survival(sample: Sample, theta: float | None) -> Curve:
         _warn_if_cut_short(free, times[stop])
         times, values = times[:stop], values[:stop]
     lowest = np.minimum.accumulate(np.append(1.0, values))
-    falls = lowest[1:] < lowest[:-1] * (1 - 1e-13)  # H and R falling together is not a jump
+    falls = lowest[1:] < lowest[:-1] * (1 - 1e-13)  # S_0 and S_Y falling together is no jump
     people = used if fit is None else fit.sample
     note = (
         f"It assumes a Clayton copula (theta {'fixed' if fit is None else 'estimated'} at "
@@ -136,7 +145,7 @@ def _warn_if_cut_short(free: Sample, time: float) -> None:
 
 @dataclass(frozen=True)
 class ClosedForm:
-    """S = (H^(1-θ) - R^(1-θ) + 1)^(1/(1-θ)), from survival to the first event (H) and death (R)."""
+    """S_X = (S_0^(1-θ) - S_Y^(1-θ) + 1)^(1/(1-θ)), from event-free and overall survival."""
 
     first: RiskTable
     death: RiskTable

@@ -24,8 +24,34 @@ def one_minus_kaplan_meier(
 ) -> Curves:
     """The common mistake: one minus Kaplan-Meier, with the other causes counted as censoring.
 
-    It overstates the cumulative incidence, because it lets people who have died fall ill later.
-    It is here to be shown beside `aalen_johansen`, whose arguments it takes.
+    It overstates the cumulative incidence, because it lets people who have died fall ill later. It
+    is here to be shown beside `aalen_johansen`.
+
+    Parameters
+    ----------
+    data : CompetingRisksData or IllnessDeathData
+        Illness-death data are cut at the first event, which leaves out prevalent cases.
+    cause : label, optional
+        One of ``data.causes``, needed if there are several. For illness-death data it is
+        ``"onset"`` (the default) or ``"death"``, which is death without onset.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+
+    Returns
+    -------
+    Curve or CurveGroups
+        The mistaken curve, or with `by` one for each group.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> patients = bcif.datasets.mgus2()
+    >>> bcif.reference.one_minus_kaplan_meier(patients).at([240]).round(2)
+    array([0.21])
+    >>> bcif.aalen_johansen(patients).at([240]).round(2)
+    array([0.1])
     """
     check_data(data, "one_minus_kaplan_meier", CompetingRisksData, IllnessDeathData)
     estimator = partial(_mistake, cause=choose_cause(data, cause))

@@ -29,9 +29,44 @@ def peng_fine(
 ) -> Curves:
     """The estimator of Peng and Fine: cases dead before `horizon`, plus cases at risk at it.
 
-    The curve ends at `horizon`. By default that is the last exit at which one person at risk stands
-    for at most 1 / sqrt(n) of the population, whatever the weights. The other arguments are those
-    of `pooled_incidence`.
+    It estimates the same curve as `pooled_incidence`, under the same assumptions.
+
+    Parameters
+    ----------
+    data : IllnessDeathData
+        A cohort that people already ill could enter, or one without delayed entry.
+    horizon : float, optional
+        The time at which the curve ends; somebody must be at risk then. By default it is the last
+        exit at which one person at risk stands for at most 1 / sqrt(n) of the population, where n
+        is the number of people, whatever their weights.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+    given : {"alive", "healthy"}, default "alive"
+        The population: everyone alive at `start`, whose earlier onsets count too, or only those
+        healthy then, as in `aalen_johansen`.
+
+    Returns
+    -------
+    Curve or CurveGroups
+        The cumulative incidence F(t), or with `by` a curve for each group.
+
+    References
+    ----------
+    Peng and Fine (2006). Nonparametric estimation with left truncated semi-competing risks data. As
+    set out by Yang (2006).
+
+    Yang (2006). Nonparametric estimation of cumulative incidence function based on truncated
+    semi-competing risk data. Master's thesis, in Chinese, Institute of Statistics, National Chiao
+    Tung University.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> biobank = bcif.simulate.gorfine_design().sample(3000, random_seed=1)
+    >>> bcif.peng_fine(biobank, horizon=75, start=45).at([60, 70, 76]).round(2)
+    array([0.06, 0.12,  nan])
     """
     support = check_recruitment(data, "peng_fine", start, by, given)
     horizon = None if horizon is None else check_number(horizon, "horizon")

@@ -27,9 +27,39 @@ def peterson_bounds(
 ) -> Bounds:
     """The range of net survival that first events allow, whatever the copula.
 
-    The lower bound is event-free survival: everyone removed by another cause was about to have
-    this one. The upper is one minus the cumulative incidence: none of them ever would have.
-    The arguments are those of `aalen_johansen`.
+    The lower bound is event-free survival: everyone removed by another cause was about to have this
+    one. The upper is one minus the cumulative incidence: none of them ever would have.
+
+    Parameters
+    ----------
+    data : CompetingRisksData or IllnessDeathData
+        Illness-death data are cut at the first event, which leaves out prevalent cases.
+    cause : label, optional
+        One of ``data.causes``, needed if there are several. For illness-death data it is
+        ``"onset"`` (the default) or ``"death"``, which is death without onset.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+
+    Returns
+    -------
+    Bounds
+        Its `lower` and `upper` are each a `Curve`, or with `by` a `CurveGroups`.
+
+    References
+    ----------
+    Peterson (1976). Bounds for a joint distribution function with fixed sub-distribution functions:
+    application to competing risks. Proceedings of the National Academy of Sciences 73, 11-13.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> heart = bcif.datasets.stanford_heart()
+    >>> bounds = bcif.peterson_bounds(heart, cause="rejection")
+    >>> bounds.summary([365])[["lower_bound", "upper_bound"]].round(2)
+       lower_bound  upper_bound
+    0         0.44         0.62
     """
     check_data(data, "peterson_bounds", CompetingRisksData, IllnessDeathData)
     cause, support = choose_cause(data, cause), Support("peterson_bounds", design=True)

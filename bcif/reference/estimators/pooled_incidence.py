@@ -2,7 +2,7 @@
 
 With S the product-limit curve of death, m = S(V-) / R(V) and W(t) the person-time after t,
 
-    G(t) W(t) = sum over dead cases of m W(max(V, t))  +  sum over cases of the integral of S
+    F(t) W(t) = sum over dead cases of m W(max(V, t))  +  sum over cases of the integral of S
                 from max(A, t) to V
 
 where cases are people with onset by t, A is entry and V is exit. Every sum over people is weighted.
@@ -55,21 +55,47 @@ def pooled_incidence(
 
     Parameters
     ----------
-    data
-        A cohort that people already ill could enter.
-    monotone
+    data : IllnessDeathData
+        A cohort that people already ill could enter, or one without delayed entry.
+    monotone : bool, default True
         Make the curve non-decreasing, by isotonic regression, and keep it within [0, 1]. Standard
         errors and influence values are those of the unconstrained curve, which has the same
         large-sample law.
-    start, by
-        As in `cumulative_incidence`.
-    given
-        The population: those ``"alive"`` at `start`, or those ``"healthy"`` then, which leaves out
-        onsets up to `start` and gives the estimand of `aalen_johansen`.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+    given : {"alive", "healthy"}, default "alive"
+        The population: everyone alive at `start`, whose earlier onsets count too, or only those
+        healthy then, as in `aalen_johansen`.
 
     Returns
     -------
-    Curve, or with `by` CurveGroups
+    Curve or CurveGroups
+        The cumulative incidence F(t), or with `by` a curve for each group.
+
+    Notes
+    -----
+    The averaging is bcif's own. The sources below give the estimators that it builds on.
+
+    References
+    ----------
+    Gorfine, Zucker and Shoham (2025). Cumulative incidence function estimation using
+    population-based biobank data. Biometrics 81(3), ujaf049.
+
+    Peng and Fine (2006). Nonparametric estimation with left truncated semi-competing risks data. As
+    set out by Yang (2006).
+
+    Yang (2006). Nonparametric estimation of cumulative incidence function based on truncated
+    semi-competing risk data. Master's thesis, in Chinese, Institute of Statistics, National Chiao
+    Tung University.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> biobank = bcif.simulate.gorfine_design().sample(3000, random_seed=1)
+    >>> bcif.pooled_incidence(biobank, start=45).at([60, 70]).round(2)
+    array([0.06, 0.12])
     """
     support = check_recruitment(data, "pooled_incidence", start, by, given)
     check_flag(monotone, "monotone")
@@ -166,7 +192,7 @@ class Pooled:
             values[-1] = marks @ self._final.mass[self._final.last[self.cases] - 1]
         return values
 
-    # An onset at the very last exit has no person-time after it. The limit of G there is
+    # An onset at the very last exit has no person-time after it. The limit of F there is
     # Peng-Fine's estimate at that horizon.
 
     @cached_property
@@ -201,8 +227,8 @@ class Pooled:
         per_death = -ratio(later, (table.at_risk - table.events)[:, None])
         running = sum_before(later * table.greenwood[:, None] - dead / table.at_risk[:, None])
 
-        # A person adds to W, and so adds to G the integral, over their follow-up after t, of
-        # (mass of the cases dead so far - G) / W. That is linear between death times.
+        # A person adds to W, and so adds to F the integral, over their follow-up after t, of
+        # (mass of the cases dead so far - F) / W. That is linear between death times.
         dead_mass = group_sums(self.left, mass, size + 1)
         slope = np.cumsum(dead_mass, axis=0) - values * per_exposure
         to_end = table.risk.end - np.maximum(np.append(-np.inf, table.times)[:, None], times)

@@ -19,24 +19,42 @@ from bcif.reference.uncertainty.influence import Influence
 def truncation_probability(
     data: AnyData, *, form: str = "decomposition", start: float | None = None, by: str | None = None
 ) -> Any:
-    """Chen's alpha: the probability of reaching one's entry time, and so of being in the sample.
+    """The probability alpha of reaching one's entry time, and so of being in the sample.
 
     Parameters
     ----------
-    data, start, by
-        As in `entry_distribution`.
-    form
-        Three routes to the same number, with F the distribution of entry and S survival.
+    data : SurvivalData, CompetingRisksData or IllnessDeathData
+        A cohort with delayed entry. In illness-death data it is death that bars entry, or the first
+        event if people were recruited healthy. Weights and clusters are refused.
+    form : {"decomposition", "risk-set", "weighting"}, default "decomposition"
+        Three routes to the same number, each by way of P(A < t), the distribution of the entry time
+        A. The last two refuse data with censoring.
 
-        - ``"decomposition"``: the integral of F(t-) over the distribution of the event.
-        - ``"risk-set"``: F(t-) S(t-) over the share at risk at t, taken where that is largest.
-        - ``"weighting"``: one over the mean of 1 / F(exit-).
-
-        The last two do not allow for censoring.
+        - ``"decomposition"`` is the mean of P(A < t) over the distribution of the event time t.
+        - ``"risk-set"`` is P(A < t) times survival to just before t, over the share of the sample
+          at risk at t, taken where that share is largest.
+        - ``"weighting"`` is one over the mean of 1 / P(A < t) at people's exits.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
 
     Returns
     -------
-    Estimate, or with `by` ResultGroups
+    Estimate or ResultGroups
+        The probability with its standard error, or with `by` one for each group.
+
+    References
+    ----------
+    Chen (2008). Nonparametric estimation of the cumulative incidence function under three types of
+    data structures. Doctoral thesis, Institute of Statistics, National Chiao Tung University.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> pregnancies = bcif.datasets.abortion()
+    >>> round(bcif.reference.truncation_probability(pregnancies, start=6).estimate, 2)
+    0.85
     """
     check_data(data, "truncation_probability", SurvivalData, CompetingRisksData, IllnessDeathData)
     check_choice(form, "form", ("decomposition", "risk-set", "weighting"))
@@ -72,12 +90,35 @@ def _probability(sample: Sample, form: str) -> Estimate:
 def population_size(data: AnyData, *, start: float | None = None, by: str | None = None) -> Any:
     """The size of the population at `start`: the sample and those who never reached their entry.
 
-    It is Chen's (26), the sample size over `truncation_probability`. The standard error takes the
-    population as fixed and the sample size as random. Arguments as in `entry_distribution`.
+    It is the sample size over `truncation_probability`, which is equation (26) of Chen (2008). The
+    standard error takes the population as fixed and the sample size as random.
+
+    Parameters
+    ----------
+    data : SurvivalData, CompetingRisksData or IllnessDeathData
+        A cohort with delayed entry. In illness-death data it is death that bars entry, or the first
+        event if people were recruited healthy. Weights and clusters are refused.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
 
     Returns
     -------
-    Estimate, or with `by` ResultGroups
+    Estimate or ResultGroups
+        The number of people with its standard error, or with `by` one for each group.
+
+    References
+    ----------
+    Chen (2008). Nonparametric estimation of the cumulative incidence function under three types of
+    data structures. Doctoral thesis, Institute of Statistics, National Chiao Tung University.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> pregnancies = bcif.datasets.abortion()
+    >>> len(pregnancies), round(bcif.reference.population_size(pregnancies, start=6).estimate)
+    (1186, 1391)
     """
     check_data(data, "population_size", SurvivalData, CompetingRisksData, IllnessDeathData)
     return evaluate(_size, data, start, by, entry_support(data, "population_size"))

@@ -1,4 +1,4 @@
-"""Two other routes to the Kaplan-Meier curve, step by step, for teaching (Pan, section 4.2)."""
+"""Two other routes to the Kaplan-Meier curve, step by step, for teaching (Efron 1967)."""
 
 import numpy as np
 import pandas as pd
@@ -19,22 +19,35 @@ def redistribute_to_the_right(
 ) -> Curves:
     """Efron's algorithm: each censored person hands their mass to those followed for longer.
 
+    Parameters
+    ----------
+    data : SurvivalData
+        At most 2,000 people, who all enter together or by `start`. Weights and clusters are
+        refused.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+
     Returns
     -------
     DataFrame, or with `by` a dict of them
-        The mass of each person (columns, in order of exit, with ``+`` for censored) after each step
-        (rows). The last row holds the Kaplan-Meier jumps. People censored at the last time have
-        nobody to hand to, and keep theirs.
+        The masses, with a row for each step and a column for each person, in order of exit and
+        marked ``+`` if censored. The last row holds the Kaplan-Meier jumps. People censored at the
+        last time have nobody to hand to, and keep theirs.
+
+    References
+    ----------
+    Efron (1967). The two sample problem with censored data. Proceedings of the Fifth Berkeley
+    Symposium on Mathematical Statistics and Probability 4, 831-853.
 
     Examples
     --------
-    >>> import pandas as pd, bcif
-    >>> frame = pd.DataFrame({"exit": [3, 4, 5, 6], "died": [1, 0, 1, 1]})
-    >>> redistribute_to_the_right(bcif.SurvivalData(frame, time="exit", event="died"))
-             3    4+      5      6
-    step...
-    0     0.25  0.25  0.250  0.250
-    1     0.25  0.00  0.375  0.375
+    >>> import bcif
+    >>> rows = {"exit": [3, 4, 5, 6], "died": [1, 0, 1, 1]}
+    >>> data = bcif.SurvivalData(rows, time="exit", event="died")
+    >>> bcif.reference.redistribute_to_the_right(data).iloc[-1].to_dict()
+    {'3': 0.25, '4+': 0.0, '5': 0.375, '6': 0.375}
     """
     check_data(data, "redistribute_to_the_right", SurvivalData)
     Support("redistribute_to_the_right", instead="kaplan_meier").check(data)
@@ -53,14 +66,43 @@ def self_consistency(
 ) -> Curves:
     """Iterate Efron's self-consistency equation from the curve that ignores censoring.
 
-    Each step shares every censored person among the later times by the current curve. Under
-    delayed entry it also adds the people who, by that curve, died before they could enter
-    (Turnbull 1976). It stops when no value moves by more than `tolerance`.
+    Each step shares every censored person among the later times by the current curve. Under delayed
+    entry it also adds the people who, by that curve, died before they could enter.
+
+    Parameters
+    ----------
+    data : SurvivalData
+        At most 2,000 people. Weights and clusters are refused.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+    tolerance : float, default 1e-10
+        It stops when no value moves by more than this.
+    max_steps : int, default 5000
+        It stops with a warning after this many steps.
 
     Returns
     -------
     DataFrame, or with `by` a dict of them
-        Survival at each event time (columns) after each step (rows). It tends to Kaplan-Meier.
+        Survival, with a row for each step and a column for each event time. It tends to
+        Kaplan-Meier.
+
+    References
+    ----------
+    Efron (1967). The two sample problem with censored data. Proceedings of the Fifth Berkeley
+    Symposium on Mathematical Statistics and Probability 4, 831-853.
+
+    Turnbull (1976). The empirical distribution function with arbitrarily grouped, censored and
+    truncated data. Journal of the Royal Statistical Society B 38, 290-295.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> rows = {"exit": [3, 4, 5, 6], "died": [1, 0, 1, 1]}
+    >>> data = bcif.SurvivalData(rows, time="exit", event="died")
+    >>> bcif.reference.self_consistency(data).iloc[-1].round(3).to_dict()
+    {3.0: 0.75, 5.0: 0.375, 6.0: 0.0}
     """
     check_data(data, "self_consistency", SurvivalData)
     Support("self_consistency", instead="kaplan_meier").check(data)

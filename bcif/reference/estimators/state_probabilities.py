@@ -33,20 +33,35 @@ def state_probabilities(
 ) -> Any:
     """The probability of being in each state, among those healthy or event-free at `start`.
 
-    Illness-death data have the states ``"healthy"``, ``"ill"`` and ``"dead"``. Prevalent cases are
-    at risk of death from their entry, which under delayed entry assumes a Markov process.
-    Competing-risks data have ``"event-free"`` and one state for each cause. Standard errors are the
-    jackknife's for illness-death data and with weights or clusters, and otherwise Greenwood's.
+    Prevalent cases are at risk of death from their entry. Under delayed entry this assumes that
+    death when ill does not depend on when the illness began. Standard errors are the jackknife's
+    for illness-death data and with weights or clusters, and otherwise Greenwood's.
+
+    Parameters
+    ----------
+    data : IllnessDeathData or CompetingRisksData
+        Illness-death data have the states ``"healthy"``, ``"ill"`` and ``"dead"``. Competing-risks
+        data have ``"event-free"`` and one state for each cause.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
 
     Returns
     -------
-    StateProbabilities, or with `by` StateGroups
-        ``.restricted_mean(horizon)`` gives the mean time spent in each state.
+    StateProbabilities or StateGroups
+        A `Curve` for each state, or with `by` such a set for each group. Its
+        ``restricted_mean(horizon)`` gives the mean time spent in each state.
+
+    References
+    ----------
+    Aalen and Johansen (1978). An empirical transition matrix for non-homogeneous Markov chains
+    based on censored observations. Scandinavian Journal of Statistics 5, 141-150.
 
     Examples
     --------
     >>> import bcif
-    >>> states = state_probabilities(bcif.datasets.mgus2())
+    >>> states = bcif.state_probabilities(bcif.datasets.mgus2())
     >>> states.at([120]).round(2).to_dict("records")
     [{'healthy': 0.4, 'ill': 0.01, 'dead': 0.58}]
     """

@@ -37,22 +37,36 @@ def weighted_incidence(
 
     Parameters
     ----------
-    data, cause, start, by
-        As in `aalen_johansen`.
-    censoring
-        The source of the censoring distribution. The more exactly it is known, the less precise
-        the incidence is.
+    data : CompetingRisksData or IllnessDeathData
+        Illness-death data are cut at the first event, which leaves out prevalent cases.
+    cause : label, optional
+        One of ``data.causes``, needed if there are several. For illness-death data it is
+        ``"onset"`` (the default) or ``"death"``, which is death without onset.
+    censoring : str or distribution, default "product-limit"
+        The source of the censoring distribution. The more exactly it is known, the less precise the
+        incidence is.
 
-        - ``"product-limit"``: estimated from the follow-up seen. This equals `aalen_johansen`.
-        - ``"empirical"``: from everyone's ``censoring_time``. With delayed entry this is Yang's
-          estimator (4.5).
-        - A frozen SciPy distribution, or anything with ``sf``: known. Not for delayed entry.
+        - ``"product-limit"`` estimates it from the follow-up seen. This equals `aalen_johansen`.
+        - ``"empirical"`` takes it from everyone's ``censoring_time``. With delayed entry this is
+          the estimator of first events in `yang`.
+        - A frozen SciPy distribution, or anything with ``sf``, takes it as known. This does not
+          allow for delayed entry.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
 
     Returns
     -------
-    Curve, or with `by` CurveGroups
-        Standard errors are Chen's (21), (23) and (24); under delayed entry, and with weights or
-        clusters, the jackknife's.
+    Curve or CurveGroups
+        The cumulative incidence F(t), or with `by` a curve for each group. The variances of the
+        three kinds are equations (21), (23) and (24) of Chen (2008). Under delayed entry, and with
+        weights or clusters, they are the jackknife's.
+
+    References
+    ----------
+    Chen (2008). Nonparametric estimation of the cumulative incidence function under three types of
+    data structures. Doctoral thesis, Institute of Statistics, National Chiao Tung University.
 
     Examples
     --------
@@ -103,7 +117,7 @@ def _known(sample: Sample, cause: Hashable, censoring: Any) -> Curve:
     refuse_late_entry(entry, "A known censoring distribution", why)
     sample, table, which = count_cause(sample, cause)
     events = table.count(which) > 0
-    # G(t-), also where the distribution has atoms.
+    # S_C(t-), also where the distribution has atoms.
     before = np.asarray(censoring.sf(np.nextafter(table.times, -np.inf)), dtype=float)
     if not (before[events] > 0).all():
         raise ValueError(

@@ -50,29 +50,53 @@ def yang(
 
     Parameters
     ----------
-    data
-        The cohort.
-    cause
-        As in `aalen_johansen`. Only (4.5) can estimate anything but onset.
-    equation
-        - ``"4.3"`` counts the cases who died, weighted for censoring. No delayed entry.
+    data : IllnessDeathData or CompetingRisksData
+        The cohort. Weights and clusters are refused.
+    cause : label, optional
+        One of ``data.causes``, needed if there are several. For illness-death data it is
+        ``"onset"`` (the default) or ``"death"``, which is death without onset.
+    equation : {"4.3", "4.5", "4.9"}, optional
+        Which of Yang's three estimators to use, by the number of its equation in the thesis.
+
+        - ``"4.3"`` counts the cases who died, weighted for censoring. It does not allow for delayed
+          entry.
         - ``"4.5"`` counts first events, among those event-free at `start`. It needs everyone's
-          ``censoring_time``.
+          ``censoring_time``, and is the only one for a cause other than onset.
         - ``"4.9"`` counts every onset, prevalent ones too, among those alive at `start`. It is
           biased under delayed entry and censoring together, and warns. With both, its cost grows
           with the square of the number of distinct entry times.
 
-        By default (4.5) for competing risks and for people recruited healthy who enter late or have
-        a ``censoring_time``, and otherwise (4.9).
-    start, by
-        As in `cumulative_incidence`.
-    draws, random_seed
-        For the bootstrap errors of (4.9), computed when first asked for. The others have
-        closed-form errors and influence values.
+        The default is ``"4.5"`` for competing risks, for death without onset, for people recruited
+        healthy who enter late or have a ``censoring_time``, and wherever `cumulative_incidence`
+        would fall back on first events. Otherwise it is ``"4.9"``.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+    draws : int, default 200
+        The number of bootstrap samples behind the errors of ``"4.9"``, which are computed when
+        first asked for. The other two have closed-form errors, and draw nothing.
+    random_seed : int or Generator, optional
+        For that bootstrap. By default its errors vary a little from call to call.
 
     Returns
     -------
-    Curve, or with `by` CurveGroups
+    Curve or CurveGroups
+        The cumulative incidence F(t), or with `by` a curve for each group. That of ``"4.9"`` has no
+        influence values.
+
+    References
+    ----------
+    Yang (2006). Nonparametric estimation of cumulative incidence function based on truncated
+    semi-competing risk data. Master's thesis, in Chinese, Institute of Statistics, National Chiao
+    Tung University.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> heart = bcif.datasets.stanford_heart()
+    >>> bcif.yang(heart, "rejection", equation="4.5").at([365, 1000]).round(3)
+    array([0.378, 0.49 ])
     """
     check_data(data, "yang", IllnessDeathData, CompetingRisksData)
     Support("yang").check(data)

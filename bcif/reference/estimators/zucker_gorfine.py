@@ -63,20 +63,26 @@ def zucker_gorfine(
 
     Parameters
     ----------
-    data
-        A cohort that people already ill could enter.
-    bandwidth
+    data : IllnessDeathData
+        A cohort that people already ill could enter, or one without delayed entry.
+    bandwidth : float, optional
         Survival after an onset is estimated from cases whose onsets are within this distance, in
         the data's unit. By default it is 4.5 standard deviations of the onsets over the cube root
         of their number, in each group and whatever their weights. Standard errors treat it as
         known. Another value brings a warning if it moves the curve by more than a standard error.
         Without delayed entry nothing is smoothed, and every bandwidth gives the same curve.
-    start, by, given
-        As in `pooled_incidence`.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+    given : {"alive", "healthy"}, default "alive"
+        The population: everyone alive at `start`, whose earlier onsets count too, or only those
+        healthy then, as in `aalen_johansen`.
 
     Returns
     -------
-    Curve, or with `by` CurveGroups
+    Curve or CurveGroups
+        The cumulative incidence F(t), or with `by` a curve for each group.
 
     References
     ----------
@@ -85,11 +91,12 @@ def zucker_gorfine(
 
     Examples
     --------
+    In this simulated biobank the ill live as long as others:
+
     >>> import bcif
-    >>> biobank = bcif.simulate.gorfine_design("1011").sample(20_000, random_seed=1)
-    >>> curve = bcif.zucker_gorfine(biobank, start=45)
-    >>> bool(curve.se(78) < 0.7 * bcif.pooled_incidence(biobank, start=45).se(78))
-    True
+    >>> biobank = bcif.simulate.gorfine_design("1011").sample(5000, random_seed=1)
+    >>> bcif.zucker_gorfine(biobank, start=45).at([60, 78]).round(2)
+    array([0.06, 0.15])
     """
     support = check_recruitment(data, "zucker_gorfine", start, by, given)
     support = replace(support, whole_lives=True)

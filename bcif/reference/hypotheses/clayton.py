@@ -29,14 +29,40 @@ def clayton_test(
     """Test that the cross-ratio is constant, by comparing its weighted and unweighted estimates.
 
     The weights favour late events, so the test finds a cross-ratio that rises or falls with time.
-    It says nothing of onsets that death forestalled. `variance="published"` gives the paper's
-    statistic, which rejects too often in small cohorts.
-    The other arguments are those of `clayton_association`.
+    It says nothing of onsets that death forestalled.
+
+    Parameters
+    ----------
+    data : IllnessDeathData
+        A cohort in which follow-up for death goes on after onset. Weights and clusters are refused.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+    caps : pair of float, optional
+        A pair of people is weighted by one over the number still free of events at its onset and
+        followed at its death, with those two times capped here. By default the caps are the 95th
+        percentiles of the onset and death times.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
+    variance : {"jackknife", "published"}, default "jackknife"
+        ``"published"`` gives the statistic of Jiang, Fine and Chappell (2004), which rejects too
+        often in small cohorts.
 
     Returns
     -------
-    TestResult, or with `by` ResultGroups
-        `statistic` is the absolute difference over its standard error; `table` has both estimates.
+    TestResult or ResultGroups
+        The test, or with `by` one for each group. `statistic` is the absolute difference over its
+        standard error. `table` has a row for each estimate, and the columns pairs and theta.
+
+    References
+    ----------
+    Jiang, Fine and Chappell (2004). Semiparametric methods for semi-competing risks problem with
+    censoring and truncation. Harvard University biostatistics working paper 15.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> round(bcif.clayton_test(bcif.datasets.bmt()).pvalue, 2)
+    0.64
     """
     check_paths(data, "clayton_test", by)
     check_choice(variance, "variance", VARIANCES)

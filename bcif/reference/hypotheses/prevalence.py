@@ -44,15 +44,16 @@ def prevalence_test(
 
     Parameters
     ----------
-    data
+    data : IllnessDeathData
         A cohort with delayed entry that people already ill could enter.
-    start
-        By default the first entry at which the healthy at risk reach a tenth of their peak, since
-        Aalen-Johansen's errors are unreliable from a thinner start.
-    times
+    start : float, optional
+        The time at which the population is defined. By default it is the first entry at which the
+        healthy at risk reach a tenth of their peak, since Aalen-Johansen's errors are unreliable
+        from a thinner start.
+    times : array_like, optional
         Where to compare the curves; by default at six quantiles of the incident onsets.
-    random_seed
-        For the Gaussian draws behind the p-value.
+    random_seed : int or Generator, optional
+        For the Gaussian draws behind the p-value. By default it varies a little from call to call.
 
     Returns
     -------
@@ -61,6 +62,14 @@ def prevalence_test(
         aalen_johansen, difference, se and z. The errors come from the difference of the two curves'
         influence values, and z is on the square-root scale, shrunk where it rests on few people.
         The p-value allows for all the times, and for any weights and clusters.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> biobank = bcif.simulate.gorfine_design().sample(3000, random_seed=1)
+    >>> result = bcif.prevalence_test(biobank, start=45, random_seed=1)
+    >>> result.pvalue > 0.05, result.table.shape
+    (True, (6, 6))
     """
     check_data(data, "prevalence_test", IllnessDeathData)
     Support("prevalence_test", design=True).check(data)

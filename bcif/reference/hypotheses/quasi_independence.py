@@ -41,11 +41,15 @@ def quasi_independence_test(
 
     Parameters
     ----------
-    data
-        For illness-death data the event is death or, if people were recruited healthy, the first
-        event. Pass ``data.first_event()`` to test that in any cohort.
-    start, by
-        As in `kaplan_meier`. Entries before `start` count as tied.
+    data : SurvivalData, CompetingRisksData or IllnessDeathData
+        A cohort with delayed entry. For illness-death data the event is death or, if people were
+        recruited healthy, the first event. Pass ``data.first_event()`` to test that in any cohort.
+        Weights and clusters are refused.
+    start : float, optional
+        The time at which the population is defined; by default the earliest entry.
+        Earlier entries count as tied.
+    by : str or list of str, optional
+        A column of groups, or several. Each group gets its own result, from the same start.
     rounded_to : float, optional
         The step to which times were rounded, such as 1 for ages in completed years, or 0 if tied
         times are exact. People were followed for only part of the steps in which they entered and
@@ -54,9 +58,21 @@ def quasi_independence_test(
 
     Returns
     -------
-    TestResult, or with `by` ResultGroups
-        `statistic` is standard normal under the null hypothesis and has the sign of tau, which
-        is in `table` with the number of pairs.
+    TestResult or ResultGroups
+        The test, or with `by` one for each group. `statistic` is standard normal under the null
+        hypothesis and has the sign of tau. `table` has one row, with the columns tau and pairs.
+
+    References
+    ----------
+    Tsai (1990). Testing the assumption of independence of truncation time and failure time.
+    Biometrika 77, 169-177.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> result = bcif.quasi_independence_test(bcif.datasets.channing())
+    >>> round(result.statistic, 2), round(result.pvalue, 2)
+    (1.5, 0.13)
     """
     check_data(data, "quasi_independence_test", SurvivalData, CompetingRisksData, IllnessDeathData)
     onsets_unused = isinstance(data, IllnessDeathData) and data.recruited == "alive"

@@ -22,13 +22,10 @@ class Association(Tabled):
     theta : float
         The cross-ratio: how many times as high the hazard of death is after onset at some time as
         without onset by then. 1 is independence. Most copula libraries use ``theta - 1``.
-    se : float
-        Its standard error as published, computed when first asked for.
-    tau : float
-        Kendall's tau, ``(theta - 1) / (theta + 1)``.
     caps : tuple of float
-        The caps used; (0, 0) is unweighted.
+        The caps on the times of onset and of death in the weights; (0, 0) is unweighted.
     estimand : Estimand
+        What is estimated, and for whom.
     """
 
     def __init__(self, pairs: Concordance) -> None:
@@ -40,6 +37,7 @@ class Association(Tabled):
 
     @property
     def tau(self) -> float:
+        """Kendall's tau, ``(theta - 1) / (theta + 1)``."""
         return 1 - 2 / (self.theta + 1)
 
     @property
@@ -48,6 +46,7 @@ class Association(Tabled):
 
     @cached_property
     def se(self) -> float:
+        """The standard error of `theta` by the published formula; NaN if `theta` is 0 or inf."""
         if not self._pairs.interior:
             return np.nan
         pairs = self._pairs
@@ -58,8 +57,27 @@ class Association(Tabled):
     ) -> tuple[float, float]:
         """Confidence limits for `theta`.
 
-        The paper's are ``transform="linear", variance="published"``, which uses `se`. With a few
-        hundred people or fewer they are too narrow; the jackknife's variance is a little larger.
+        Those of the paper are ``transform="linear", variance="published"``. With a few hundred
+        people or fewer they are too narrow.
+
+        Parameters
+        ----------
+        ci_prob : float, default 0.95
+            The level of the interval.
+        transform : {"log", "linear"}, default "log"
+            The scale on which the limits are made.
+        variance : {"jackknife", "published"}, default "jackknife"
+            ``"published"`` uses `se`. The jackknife's variance is a little larger.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper limit, which are NaN if `theta` is 0 or infinite.
+
+        References
+        ----------
+        Jiang, Fine and Chappell (2004). Semiparametric methods for semi-competing risks problem
+        with censoring and truncation. Harvard University biostatistics working paper 15.
         """
         check_choice(variance, "variance", VARIANCES)
         check_choice(transform, "transform", ("log", "linear"))
@@ -74,7 +92,19 @@ class Association(Tabled):
         return self.theta / factor, self.theta * factor
 
     def summary(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        """A row each for theta and tau: estimate, se, lower and upper."""
+        """A table of theta and tau.
+
+        Parameters
+        ----------
+        ci_prob : float, default 0.95
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each, and the columns parameter, estimate, se, lower and upper. The limits are
+            those of `interval`, so they rest on the jackknife's variance and not on the column se.
+        """
         limits = np.array(self.interval(ci_prob))
         rows = [
             ("theta", self.theta, self.se, *limits),

@@ -25,15 +25,28 @@ class Bounds:
     Attributes
     ----------
     lower, upper : Curve, or with `by` CurveGroups
+        The bounds on net survival: event-free survival, and one minus the cumulative incidence.
     """
 
     lower: Any
     upper: Any
 
     def summary(self, times: ArrayLike | None = None, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        """The two bounds, and limits `lower` and `upper` that add sampling error to each side.
+        """A table of the two bounds, with limits that add sampling error to each side.
 
-        By default it is given at the times at which the lower bound jumps.
+        Parameters
+        ----------
+        times : float or array_like, optional
+            By default the times at which the lower bound jumps.
+        ci_prob : float, default 0.95
+            The level of each bound's own two-sided interval.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time, and the columns time, at_risk, lower_bound, upper_bound, lower (the
+            lower limit of the lower bound) and upper (the upper limit of the upper bound). With
+            `by`, a first column named group holds the labels.
         """
         if isinstance(self.lower, CurveGroups):
             parts = {k: Bounds(low, self.upper[k]) for k, low in self.lower.items()}
@@ -52,7 +65,20 @@ class Bounds:
         )
 
     def plot(self, ax: Axes | None = None, *, ci_prob: float | None = 0.95) -> Axes:
-        """Draw the bounds, the lower dashed, with pointwise intervals unless `ci_prob` is None."""
+        """Draw the two bounds, the lower one dashed, with their pointwise intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default a new figure.
+        ci_prob : float or None, default 0.95
+            The level of the shading. None draws the lines alone.
+
+        Returns
+        -------
+        matplotlib Axes
+            The Axes drawn on.
+        """
         from bcif.display.style import COLORS, axes
 
         ax, grouped = axes(ax), isinstance(self.lower, CurveGroups)

@@ -40,8 +40,11 @@ class Estimate(Tabled):
     Attributes
     ----------
     method : str
+        The estimator's name.
     estimand : Estimand
+        What is estimated, and for whom.
     estimate, se : float
+        The number and its standard error.
     """
 
     method: str
@@ -51,7 +54,21 @@ class Estimate(Tabled):
     _floor: float | None = field(default=None)  # set for a count, which is known to be above it
 
     def interval(self, ci_prob: float = 0.95) -> tuple[float, float]:
-        """Confidence limits: on the logit scale for a probability, the log scale for a count."""
+        """Confidence limits for the number.
+
+        They are made on the logit scale for a probability. For the size of a population they are
+        made on the log scale of the number of people not seen.
+
+        Parameters
+        ----------
+        ci_prob : float, default 0.95
+            The level of the interval.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper limit.
+        """
         margin = np.array(normal_quantile(check_ci_prob(ci_prob)) * self.se)
         floor = self._floor or 0.0
         scale = ("logit", PROBABILITY) if self._floor is None else ("log", "hazard")
@@ -59,7 +76,18 @@ class Estimate(Tabled):
         return floor + float(lower), floor + float(upper)
 
     def summary(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        """One row: estimate, se, lower and upper."""
+        """A table of the number, with the limits of `interval`.
+
+        Parameters
+        ----------
+        ci_prob : float, default 0.95
+            The level of the interval.
+
+        Returns
+        -------
+        DataFrame
+            One row, with the columns estimate, se, lower and upper.
+        """
         row = (self.estimate, self.se, *self.interval(ci_prob))
         return pd.DataFrame([row], columns=["estimate", "se", "lower", "upper"])
 
@@ -74,7 +102,19 @@ class ResultGroups(Tabled, Members[Any]):
         super().__init__(members, ", ".join(map(str, by)) if isinstance(by, list) else by)
 
     def summary(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        """The groups' results, stacked."""
+        """The results of all the groups, one below another.
+
+        Parameters
+        ----------
+        ci_prob : float, default 0.95
+            The level of the intervals. Tests have none, and do not use it.
+
+        Returns
+        -------
+        DataFrame
+            The first column, named after `by`, holds the group. Then come statistic and pvalue for
+            tests, or else the columns of each result's own `summary`.
+        """
         parts = [
             pd.DataFrame({"statistic": [result.statistic], "pvalue": [result.pvalue]})
             if isinstance(result, TestResult)

@@ -13,13 +13,15 @@ class TestResult:
 
     Attributes
     ----------
-    method, hypothesis
-        The test, and what a small p-value speaks against.
-    statistic, pvalue
-        The result.
-    table
-        What was compared, if anything.
-    df
+    method : str
+        The test's name.
+    hypothesis : str
+        The null hypothesis, which a small p-value speaks against.
+    statistic, pvalue : float
+        The result. The function that made the test says what its statistic is.
+    table : DataFrame or None
+        What was compared, if anything. That function lists the columns.
+    df : int or None
         The degrees of freedom, if the statistic has them.
     """
 

@@ -188,7 +188,7 @@ def _default_range(curve: Parts) -> Array:
 def _classical(
     curve: Parts, grid: Array, paths: _Paths, ci_prob: float, kind: str, transform: str
 ) -> tuple[pd.DataFrame, float]:
-    """Nair's and Hall and Wellner's bands, as in Pan's section 4.4.
+    """Nair's and Hall and Wellner's bands, as in section 4.4 of Pan's lecture notes.
 
     With weights or clusters the error is no Brownian bridge, so the bands keep their shapes and
     take their critical values from simulation.

@@ -1,4 +1,4 @@
-"""Quantiles and restricted means of a curve (Pan, section 4.5)."""
+"""Quantiles and restricted means of a curve (Pan's lecture notes, section 4.5)."""
 
 import numpy as np
 import pandas as pd

@@ -22,7 +22,7 @@ class Scale(NamedTuple):
 
 LINEAR = Scale(lambda p: p, np.ones_like, lambda x: x)
 LOG = Scale(np.log, lambda p: 1 / p, np.exp)
-# Pan prints the inverse without its minus sign.
+# Pan's lecture notes print the inverse without its minus sign.
 LOG_LOG = Scale(
     lambda p: np.log(-np.log(p)), lambda p: 1 / (p * np.log(p)), lambda x: np.exp(-np.exp(x))
 )

@@ -21,17 +21,18 @@ class Centres:
     Parameters
     ----------
     n : int
-        The number of centres.
-    onset, death, death_after_onset : float or sequence of float
-        A number is the standard deviation of independent normal effects, drawn anew for each
-        cohort; the true curves are then those of all possible centres. A list of `n` effects is
-        the same in every cohort, and the true curves are those of these centres.
-    cluster : bool
+        The number of centres, 2 or more.
+    onset, death, death_after_onset : float or sequence of float, default 0
+        The centres' effects on each log hazard. A number is the standard deviation of independent
+        normal effects, drawn anew for each cohort; the true curves are then those of all possible
+        centres. A list of `n` effects is the same in every cohort, and the true curves are those of
+        these centres.
+    cluster : bool, default False
         Whether the cohort declares the centre as its `cluster`.
 
     Examples
     --------
-    >>> from bcif.simulate import IllnessDeathDesign
+    >>> from bcif.simulate import Centres, IllnessDeathDesign
     >>> design = IllnessDeathDesign(onset=0.02, death=0.03, centres=Centres(40, onset=0.3))
     >>> frame = design.sample(2000, random_seed=1).frame
     >>> frame.groupby("centre")["centre_onset"].first().shape

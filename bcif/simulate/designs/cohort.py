@@ -150,6 +150,7 @@ class CohortDesign(Design, ABC):
         n : int
             The number of people enrolled. Those who do not reach their entry are replaced.
         random_seed : int, Generator or SeedSequence, optional
+            The same seed gives the same cohort. By default each call gives a new one.
 
         Returns
         -------
@@ -158,6 +159,13 @@ class CohortDesign(Design, ABC):
             censoring_time (known for the dead too; inf without censoring) and the covariates.
             `visits` adds last_healthy and true_onset_time, `weighted` adds sampling_weight, and
             `centres` adds centre and its effects.
+
+        Examples
+        --------
+        >>> from bcif.simulate import IllnessDeathDesign
+        >>> design = IllnessDeathDesign(onset=0.02, death=0.03, entry=[40, 50], follow_up=15)
+        >>> list(design.sample(200, random_seed=1).frame)
+        ['entry', 'onset_time', 'time', 'death', 'censoring_time']
         """
         rng = random_generator(random_seed)
         effects = draw_effects(self.centres, rng) if self.centres else {}

@@ -20,11 +20,21 @@ class CompetingRisksDesign(Design):
     Parameters
     ----------
     probabilities : mapping
-        Cause to its long-term incidence. They add up to 1.
+        The long-term incidence of each cause, by its label. They add up to 1.
     latencies : mapping
-        Cause to the time of the event given that cause, as a hazard or distribution.
-    entry, follow_up, censoring, unit
-        As in `IllnessDeathDesign`.
+        For each cause, the time of the event among those destined for it: a `Weibull`, `Gompertz`
+        or `PiecewiseHazard`, a frozen continuous SciPy distribution, or a constant rate.
+    entry, follow_up, censoring, unit : optional
+        How people are enrolled and followed, as in `IllnessDeathDesign`.
+
+    Examples
+    --------
+    >>> from bcif.simulate import CompetingRisksDesign
+    >>> design = CompetingRisksDesign(
+    ...     probabilities={"relapse": 0.3, "death": 0.7}, latencies={"relapse": 1, "death": 0.2}
+    ... )
+    >>> design.cumulative_incidence([1, 100], "relapse").round(2)
+    array([0.19, 0.3 ])
     """
 
     probabilities: Mapping[Hashable, float]
@@ -53,7 +63,21 @@ class CompetingRisksDesign(Design):
         return {"time": time, "cause": cause}, time
 
     def sample(self, n: int, *, random_seed: Seed = None) -> CompetingRisksData:
-        """Simulate `n` enrolled people, with everyone's potential censoring time."""
+        """Simulate a cohort.
+
+        Parameters
+        ----------
+        n : int
+            The number of people enrolled. Those who do not reach their entry are replaced.
+        random_seed : int, Generator or SeedSequence, optional
+            The same seed gives the same cohort. By default each call gives a new one.
+
+        Returns
+        -------
+        CompetingRisksData
+            Its frame has `n` rows and the columns entry (if the design has one), time, cause (0 for
+            the censored) and censoring_time (known for everyone; inf without censoring).
+        """
         people = self._enrol(self._lives, n, random_seed)
         time = exit_time(people["time"], people["censoring_time"])
         return access.from_arrays(
@@ -80,7 +104,22 @@ class CompetingRisksDesign(Design):
     def cumulative_incidence(
         self, times: ArrayLike, cause: Hashable = None, *, start: float | None = None
     ) -> np.ndarray:
-        """The true incidence of a cause (by default the first), given no event by `start`."""
+        """The true probability of one cause by each time, among those event-free at `start`.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Times of 0 or above, in the unit of the design.
+        cause : label, optional
+            One of those in `probabilities`; by default the first.
+        start : float, optional
+            The time at which the population is defined; by default the earliest possible entry.
+
+        Returns
+        -------
+        ndarray
+            F(t), in the shape of `times`. It is 0 up to `start`.
+        """
         grid, s = self._query(times, start)
         causes = list(self.probabilities)
         if cause is not None:
@@ -89,5 +128,18 @@ class CompetingRisksDesign(Design):
         return self._remaining(chosen, s, s) - self._remaining(chosen, grid, s)
 
     def survival(self, times: ArrayLike, *, start: float | None = None) -> np.ndarray:
-        """The true probability of no event of any cause, given none by `start`."""
+        """The true probability of no event of any cause, among those event-free at `start`.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Times of 0 or above, in the unit of the design.
+        start : float, optional
+            The time at which the population is defined; by default the earliest possible entry.
+
+        Returns
+        -------
+        ndarray
+            S_0(t), in the shape of `times`. It is 1 up to `start`.
+        """
         return self._remaining(list(self.probabilities), *self._query(times, start))

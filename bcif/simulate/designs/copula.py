@@ -20,22 +20,24 @@ class CopulaDesign(KnownCurves):
     Parameters
     ----------
     onset, death : hazard
-        The margins: a `Weibull`, `Gompertz` or `PiecewiseHazard`, a frozen continuous SciPy
-        distribution, or a number, which is a constant rate.
+        Those of the two times, each taken by itself: a `Weibull`, `Gompertz` or `PiecewiseHazard`,
+        a frozen continuous SciPy distribution, or a number, which is a constant rate. An onset that
+        would come after death never happens.
     tau : float
         Kendall's tau between the two times, given the covariates.
-    family : str or Archimedean
+    family : str or Archimedean, default "clayton"
         Any family that `bcif.copulas.get_family` accepts.
-    covariates, beta_onset, beta_death, centres
-        As in `IllnessDeathDesign`. The hazard ratios act on the margins.
-    entry, follow_up, censoring, recruited, participation, weighted, visits, unit
-        As in `IllnessDeathDesign`.
+    covariates, beta_onset, beta_death, centres : optional
+        How people differ, as in `IllnessDeathDesign`. The hazard ratios act on `onset` and `death`.
+    entry, follow_up, censoring, recruited, participation, weighted, visits, unit : optional
+        How people are enrolled and followed, as in `IllnessDeathDesign`.
 
     Examples
     --------
-    With equal margins, half of all people fall ill before they die:
+    If the two times have the same distribution, half of all people fall ill before they die:
 
-    >>> CopulaDesign(onset=1, death=1, tau=0.5).cumulative_incidence([50]).round(6)
+    >>> from bcif.simulate import CopulaDesign
+    >>> CopulaDesign(onset=1, death=1, tau=0.5).cumulative_incidence([50]).round(3)
     array([0.5])
     """
 

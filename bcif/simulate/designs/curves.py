@@ -118,10 +118,12 @@ class KnownCurves(CohortDesign):
 
         Parameters
         ----------
-        times : array_like
-        cause : {"onset", "death"}
+        times : float or array_like
+            Times of 0 or above, in the unit of the design.
+        cause : {"onset", "death"}, default "onset"
+            ``"death"`` is death without onset.
         start : float, optional
-            By default the earliest possible entry.
+            The time at which the population is defined; by default the earliest possible entry.
         given : {"alive", "healthy"}, optional
             The state of the population at `start`; by default `recruited`. Given "alive", onsets
             before `start` count, as in `pooled_incidence`. "healthy" matches `aalen_johansen`.
@@ -129,6 +131,20 @@ class KnownCurves(CohortDesign):
             Covariate values to hold fixed. The others, frailty and centres are averaged over the
             people in that state at `start`. It may also name a ``centre`` whose effects are
             listed, or effects that are drawn, such as ``centre_onset``.
+
+        Returns
+        -------
+        ndarray
+            F(t), in the shape of `times`.
+
+        Examples
+        --------
+        >>> from bcif.simulate import IllnessDeathDesign
+        >>> design = IllnessDeathDesign(onset=0.01, death=0.02)
+        >>> design.cumulative_incidence([60], start=40, given="alive").round(3)
+        array([0.43])
+        >>> design.cumulative_incidence([60], start=40, given="healthy").round(3)
+        array([0.15])
         """
         check_choice(cause, "cause", ("onset", "death"))
         return self._truth(cause, times, start, given, profile)
@@ -142,12 +158,18 @@ class KnownCurves(CohortDesign):
         profile: Profile = None,
         ill_since: float | None = None,
     ) -> np.ndarray:
-        """The true probability of being alive.
+        """The true probability of being alive, ill or not.
 
         Parameters
         ----------
-        times, start, given, profile
-            As in `cumulative_incidence`.
+        times : float or array_like
+            Times of 0 or above, in the unit of the design.
+        start : float, optional
+            The time at which the population is defined; by default the earliest possible entry.
+        given : {"alive", "healthy"}, optional
+            The state of the population at `start`; by default `recruited`.
+        profile : mapping, optional
+            Covariate values to hold fixed, as in `cumulative_incidence`. By default none is.
         ill_since : float, optional
             For people who fell ill at this time and are alive at `start`, which is then by
             default the same time.
@@ -155,6 +177,7 @@ class KnownCurves(CohortDesign):
         Returns
         -------
         ndarray
+            S_Y(t), in the shape of `times`. It is 1 up to `start`.
 
         Examples
         --------
@@ -180,7 +203,25 @@ class KnownCurves(CohortDesign):
         given: str | None = None,
         profile: Profile = None,
     ) -> np.ndarray:
-        """The true probability of being alive and healthy, at `start` or later."""
+        """The true probability of being alive and healthy.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Times of 0 or above, in the unit of the design.
+        start : float, optional
+            The time at which the population is defined; by default the earliest possible entry.
+        given : {"alive", "healthy"}, optional
+            The state of the population at `start`; by default `recruited`.
+        profile : mapping, optional
+            Covariate values to hold fixed, as in `cumulative_incidence`. By default none is.
+
+        Returns
+        -------
+        ndarray
+            S_0(t), in the shape of `times`. A time before `start` gets the value at `start`, which
+            given "alive" is below 1 if some are ill by then.
+        """
         return self._truth("healthy", times, start, given, profile)
 
     def state_probabilities(
@@ -191,17 +232,25 @@ class KnownCurves(CohortDesign):
         given: str | None = None,
         profile: Profile = None,
     ) -> pd.DataFrame:
-        """The true probability of being in each state, at `start` or later.
+        """The true probability of being in each state.
 
         Parameters
         ----------
-        times, start, given, profile
-            As in `cumulative_incidence`. `bcif.state_probabilities` has ``given="healthy"``.
+        times : float or array_like
+            Times of 0 or above, in the unit of the design.
+        start : float, optional
+            The time at which the population is defined; by default the earliest possible entry.
+        given : {"alive", "healthy"}, optional
+            The state of the population at `start`; by default `recruited`.
+            The estimator `bcif.state_probabilities` is for ``"healthy"``.
+        profile : mapping, optional
+            Covariate values to hold fixed, as in `cumulative_incidence`. By default none is.
 
         Returns
         -------
         DataFrame
-            A row for each time, with the columns healthy, ill and dead.
+            Indexed by time, with the columns healthy, ill and dead. A time before `start` gets the
+            values at `start`.
 
         Examples
         --------
@@ -218,5 +267,20 @@ class KnownCurves(CohortDesign):
     def net_survival(
         self, times: ArrayLike, *, start: float | None = None, profile: Profile = None
     ) -> np.ndarray:
-        """The true probability of no onset were death removed, for people healthy at `start`."""
+        """The true probability of no onset were death removed, for people healthy at `start`.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Times of 0 or above, in the unit of the design.
+        start : float, optional
+            The time at which the population is defined; by default the earliest possible entry.
+        profile : mapping, optional
+            Covariate values to hold fixed, as in `cumulative_incidence`. By default none is.
+
+        Returns
+        -------
+        ndarray
+            S_X(t), in the shape of `times`. It is 1 up to `start`.
+        """
         return self._truth("net", times, start, "healthy", profile)

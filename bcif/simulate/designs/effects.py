@@ -28,8 +28,9 @@ class PiecewiseEffect:
     --------
     Smoking doubles the hazard of onset until 60, and then does nothing:
 
+    >>> import numpy as np
     >>> from scipy import stats
-    >>> from bcif.simulate import IllnessDeathDesign
+    >>> from bcif.simulate import IllnessDeathDesign, PiecewiseEffect
     >>> design = IllnessDeathDesign(
     ...     onset=0.01,
     ...     death=0.02,

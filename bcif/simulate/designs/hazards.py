@@ -47,9 +47,16 @@ class Weibull(Hazard):
     Parameters
     ----------
     shape, scale : float
-        A shape of 1 gives the exponential distribution with mean `scale`.
-    after : float
+        Both above 0. A shape of 1 gives the exponential distribution with mean `scale`, and a
+        larger one a hazard that rises.
+    after : float, default 0
         The hazard is zero until this time, which truncates the distribution there.
+
+    Examples
+    --------
+    >>> from bcif.simulate import Weibull
+    >>> Weibull(shape=2, scale=10).cumulative_hazard([5, 20])
+    array([0.25, 4.  ])
     """
 
     shape: float
@@ -62,7 +69,18 @@ class Weibull(Hazard):
         _set(self, after=check_number(self.after, "after", 0))
 
     def cumulative_hazard(self, times: ArrayLike) -> np.ndarray:
-        """Minus the log of the probability of no event by each time."""
+        """The cumulative hazard H(t): minus the log of the probability of no event by each time.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Times since 0.
+
+        Returns
+        -------
+        ndarray
+            H(t), in the shape of `times`.
+        """
         total = (np.maximum(times, self.after) / self.scale) ** self.shape
         return np.maximum(total - (self.after / self.scale) ** self.shape, 0.0)
 
@@ -83,7 +101,19 @@ def _weibull_kinks(hazard: Weibull) -> tuple[float, ...]:
 class Gompertz(Hazard):
     """An event time with hazard ``rate * exp(growth * t)``, the usual law of adult mortality.
 
-    With negative `growth` some people never have the event.
+    Parameters
+    ----------
+    rate : float
+        The hazard at time 0, above 0.
+    growth : float
+        The rise in the log hazard per unit of time. If it is negative, some people never have the
+        event.
+
+    Examples
+    --------
+    >>> from bcif.simulate import Gompertz
+    >>> Gompertz(rate=3e-5, growth=0.093).cumulative_hazard([60, 80]).round(3)
+    array([0.085, 0.549])
     """
 
     rate: float
@@ -94,7 +124,18 @@ class Gompertz(Hazard):
         _set(self, growth=check_number(self.growth, "growth"))
 
     def cumulative_hazard(self, times: ArrayLike) -> np.ndarray:
-        """Minus the log of the probability of no event by each time."""
+        """The cumulative hazard H(t): minus the log of the probability of no event by each time.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Times since 0.
+
+        Returns
+        -------
+        ndarray
+            H(t), in the shape of `times`.
+        """
         t = np.maximum(times, 0.0)
         if self.growth == 0:
             return self.rate * t
@@ -130,6 +171,7 @@ class PiecewiseHazard(Hazard):
 
     Examples
     --------
+    >>> from bcif.simulate import PiecewiseHazard
     >>> PiecewiseHazard([2, 4], [0.1, 0.2, 0.4]).cumulative_hazard([1, 5])
     array([0.1, 1. ])
     """
@@ -150,7 +192,18 @@ class PiecewiseHazard(Hazard):
         _set(self, knots=tuple(knots.tolist()), rates=tuple(rates.tolist()))
 
     def cumulative_hazard(self, times: ArrayLike) -> np.ndarray:
-        """Minus the log of the probability of no event by each time."""
+        """The cumulative hazard H(t): minus the log of the probability of no event by each time.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Times since 0.
+
+        Returns
+        -------
+        ndarray
+            H(t), in the shape of `times`.
+        """
         left, rates, before = _table(self)
         t = np.maximum(times, 0.0)
         j = np.searchsorted(left, t, side="right") - 1

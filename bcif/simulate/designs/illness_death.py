@@ -17,44 +17,53 @@ from bcif.simulate.designs.quadrature import landmarks, onset_rule
 class IllnessDeathDesign(KnownCurves):
     """A population defined by its three hazards, and a way of observing it.
 
+    A hazard is a `Weibull`, `Gompertz` or `PiecewiseHazard`, a frozen continuous SciPy
+    distribution, or a number, which is a constant rate. Each argument is kept as an attribute.
+
     Parameters
     ----------
     onset, death : hazard
-        Onset, and death while healthy. A hazard is a `Weibull`, `Gompertz` or `PiecewiseHazard`,
-        a frozen continuous SciPy distribution, or a number, which is a constant rate.
+        Those of onset (h_1) and of death while healthy (h_2).
     death_after_onset : hazard, optional
-        By default the ill have the baseline hazard `death`.
-    clock : {"age", "duration", "both"}
+        That of death when ill (h_3). By default the ill have the baseline hazard `death`.
+    clock : {"age", "duration", "both"}, default "age"
         Whether `death_after_onset` runs on the common time scale or on the time since onset.
         With "both" it runs on the first, and `excess` is added to it.
     excess : hazard, optional
-        Of death, by time since onset. Covariates, centres and frailty multiply the sum.
-    frailty_variance : float
-        Of a gamma frailty, with mean 1 at time 0, that multiplies all three hazards.
+        A further hazard of death, by time since onset, for ``clock="both"``. Covariates, centres
+        and frailty multiply the sum.
+    frailty_variance : float, default 0
+        The variance of a gamma frailty, with mean 1 at time 0, that multiplies all three of a
+        person's hazards. With 0 there is none.
     covariates : mapping, optional
-        Name to frozen SciPy distribution. They are independent at time 0.
+        Each covariate's name and its frozen SciPy distribution. They are independent at time 0.
     beta_onset, beta_death, beta_death_after_onset : mapping, optional
-        Covariate name to log hazard ratio, or to a `PiecewiseEffect` if that varies with time.
-        A covariate that is not named has no effect on that hazard.
+        Each covariate's log hazard ratio, or a `PiecewiseEffect` if that varies with time. A
+        covariate that is not named has no effect on that hazard.
     centres : Centres, optional
         Groups of people who share a random intercept on any of the hazards.
     entry : float, list of float or distribution, optional
-        The time of recruitment, independent of all else. None follows everyone from 0.
+        The time of recruitment, independent of all else. A list holds equally likely values. By
+        default everyone is followed from 0.
     follow_up, censoring : float, list of float or distribution, optional
-        Follow-up ends at ``entry + follow_up`` or at `censoring`, whichever is first.
-    recruited : {"alive", "healthy"}
+        Follow-up ends at ``entry + follow_up`` or at `censoring`, whichever is first. With neither,
+        everyone is followed until they die.
+    recruited : {"alive", "healthy"}, default "alive"
         The state that a person must be in at entry.
-    participation : float
+    participation : float, default 1
         The ill enter at this many times the rate of the healthy of the same age. The true curves
         stay those of the population.
-    weighted : bool
+    weighted : bool, default False
         Whether the cohort has the sampling weights that undo `participation`.
     visits : float or Visits, optional
-        Onset is seen only at visits, this far apart or on this schedule.
-    unit : str
+        Onset is seen only at visits, this far apart or on this schedule. By default its exact time
+        is seen.
+    unit : str, default "years"
+        The name of the unit of time.
 
     Examples
     --------
+    >>> from bcif.simulate import IllnessDeathDesign
     >>> design = IllnessDeathDesign(onset=0.02, death=0.03, entry=[40, 50], follow_up=15)
     >>> len(design.sample(200, random_seed=1))
     200

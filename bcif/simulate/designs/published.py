@@ -18,7 +18,32 @@ def _uniform(low: float, high: float) -> Any:
 
 
 def chen_design(table: int = 1) -> CompetingRisksDesign:
-    """The design of Table 1, 2 or 3 of Chen (2008): two exponential causes, uniform censoring."""
+    """A design of the simulations of Chen (2008): two exponential causes, and uniform censoring.
+
+    Cause 1 has the rate 0.8 among those destined for it, and cause 2 the rate 1.
+
+    Parameters
+    ----------
+    table : {1, 2, 3}, default 1
+        The number of the table in the thesis. In 1 and 2, cause 1 befalls 90% of people, and in 3
+        half. Censoring is uniform on 0 to 5 in table 1, and on 0 to 10 in the others.
+
+    Returns
+    -------
+    CompetingRisksDesign
+        With the causes 1 and 2, and no delayed entry.
+
+    References
+    ----------
+    Chen (2008). Nonparametric estimation of the cumulative incidence function under three types of
+    data structures. Doctoral thesis, Institute of Statistics, National Chiao Tung University.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> bcif.simulate.chen_design(1).cumulative_incidence([1, 100], cause=1).round(3)
+    array([0.496, 0.9  ])
+    """
     settings = {1: (0.9, 0.1, 5), 2: (0.9, 0.1, 10), 3: (0.5, 0.5, 10)}
     check_choice(table, "table", settings)
     first, second, longest = settings[table]
@@ -30,12 +55,36 @@ def chen_design(table: int = 1) -> CompetingRisksDesign:
 
 
 def yang_design(table: int = 36) -> CopulaDesign:
-    """The design of Table 5-`table` (1 to 40) of Yang (2006).
+    """A design of the simulations of Yang (2006).
 
-    Onset and death are unit exponentials with a Clayton copula. Tau runs through 0.9, 0.7, 0.5,
-    0.3 and 0.1 in each block of five tables. The blocks have complete data, censoring
-    (follow-up uniform on 0 to 5), late entry (uniform on 0 to 1), and both: first for people
-    recruited healthy, and from Table 5-21 for people recruited alive.
+    The times of onset and death are unit exponentials, joined by a Clayton copula.
+
+    Parameters
+    ----------
+    table : int, default 36
+        The number, from 1 to 40, of the table in chapter 5 of the thesis. Kendall's tau runs
+        through 0.9, 0.7, 0.5, 0.3 and 0.1 in each block of five tables. People are recruited
+        healthy in tables 1 to 20, and alive in 21 to 40. In each half, the four blocks have
+        complete data, censoring (follow-up uniform on 0 to 5), late entry (uniform on 0 to 1), and
+        both. So the default has a tau of 0.9, censoring, late entry and prevalent cases.
+
+    Returns
+    -------
+    CopulaDesign
+        The design of that table.
+
+    References
+    ----------
+    Yang (2006). Nonparametric estimation of cumulative incidence function based on truncated
+    semi-competing risk data. Master's thesis, in Chinese, Institute of Statistics, National Chiao
+    Tung University.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> design = bcif.simulate.yang_design(38)
+    >>> design.tau, design.recruited
+    (0.5, 'alive')
     """
     if table not in range(1, 41):
         raise ValueError(f"table must be a whole number from 1 to 40; got {table!r}.")
@@ -51,10 +100,31 @@ def yang_design(table: int = 36) -> CopulaDesign:
 
 
 def jiang_design(theta: float = 2.0) -> CopulaDesign:
-    """The design of Jiang, Fine and Chappell (2004), who use cross-ratios `theta` of 1, 2 and 3.
+    """The design of the simulations of Jiang, Fine and Chappell (2004).
 
-    Both margins are Weibull with shape 0.5 and scale 1, entry is 0.5 plus another such time, and
-    follow-up is uniform on 0 to 25.
+    The times of onset and death are each Weibull with shape 0.5 and scale 1, joined by a Clayton
+    copula. Entry is 0.5 plus another such time, and follow-up is uniform on 0 to 25.
+
+    Parameters
+    ----------
+    theta : float, default 2
+        The cross-ratio, above 0, where 1 is independence. The paper uses 1, 2 and 3.
+
+    Returns
+    -------
+    CopulaDesign
+        With people recruited alive.
+
+    References
+    ----------
+    Jiang, Fine and Chappell (2004). Semiparametric methods for semi-competing risks problem with
+    censoring and truncation. Harvard University biostatistics working paper 15.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> bcif.simulate.jiang_design(theta=3).tau
+    0.5
     """
     from scipy import stats
 
@@ -81,15 +151,33 @@ def gorfine_design(scenario: str | int = "1111") -> IllnessDeathDesign:
 
     Parameters
     ----------
-    scenario : str
-        Four digits.
+    scenario : str or int, default "1111"
+        Four digits, each of which makes one choice. Times are ages in years.
 
-        1. Onset is Weibull: shape 4 and scale 115 (1) or 130 (2), from age 40; or shape 3.5 and
-           scale 200 from birth (3).
-        2. The ill live on average 2.5 (1) or 7.5 (2) years, or 5 and 10 if the first digit is 3.
-           With 0, which is not in the paper, they live as long as others.
-        3. Recruitment at 40 to 69 is uniform (1) or triangular with its peak at 62 (2).
-        4. Follow-up is uniform on 11 to 15 years (1) or 11 to 25 (2).
+        - The first sets onset, which is Weibull: with shape 4, from age 40, and scale 115 (1) or
+          130 (2); or with shape 3.5 and scale 200, from birth (3).
+        - The second sets how long the ill live on average: 2.5 years (1) or 7.5 (2), or 5 and 10 if
+          the first digit is 3. With 0, which is not in the paper, they live as long as others.
+        - The third sets recruitment at 40 to 69: uniform (1), or triangular with its peak at 62
+          (2).
+        - The fourth sets follow-up: uniform on 11 to 15 years (1), or on 11 to 25 (2).
+
+    Returns
+    -------
+    IllnessDeathDesign
+        With people recruited alive, so that cohorts have prevalent cases.
+
+    References
+    ----------
+    Gorfine, Zucker and Shoham (2025). Cumulative incidence function estimation using
+    population-based biobank data. Biometrics 81(3), ujaf049.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> design = bcif.simulate.gorfine_design("1211")
+    >>> design.cumulative_incidence([60, 70], start=45).round(3)
+    array([0.056, 0.107])
     """
     from scipy import stats
 
@@ -111,5 +199,27 @@ def gorfine_design(scenario: str | int = "1111") -> IllnessDeathDesign:
 
 
 def gorfine_designs(*, long_lived: bool = False) -> dict[str, IllnessDeathDesign]:
-    """The paper's 24 scenarios by name, or the 12 in which the ill live as long as others."""
+    """All the biobank-like scenarios of Gorfine, Zucker and Shoham (2025), for `run_study`.
+
+    Parameters
+    ----------
+    long_lived : bool, default False
+        Give the 12 scenarios in which the ill live as long as others, in place of the paper's 24.
+
+    Returns
+    -------
+    dict from str to IllnessDeathDesign
+        Each design under its four digits, which `gorfine_design` explains.
+
+    References
+    ----------
+    Gorfine, Zucker and Shoham (2025). Cumulative incidence function estimation using
+    population-based biobank data. Biometrics 81(3), ujaf049.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> list(bcif.simulate.gorfine_designs(long_lived=True))[:4]
+    ['1011', '1012', '1021', '1022']
+    """
     return {name: gorfine_design(name) for name in _scenarios("0" if long_lived else "12")}

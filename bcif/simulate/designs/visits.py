@@ -20,17 +20,17 @@ class Visits:
     ----------
     every : float
         The time between planned visits.
-    jitter : float
+    jitter : float, default 0
         Each visit after entry is early or late by up to this much, uniformly. At most half of
         `every`, so that visits keep their order.
-    missed : float
+    missed : float, default 0
         The probability of missing each visit after entry, whatever the person's health.
-    dated : bool
+    dated : bool, default False
         Whether those ill at entry know when they fell ill. By default they do not.
 
     Examples
     --------
-    >>> from bcif.simulate import IllnessDeathDesign
+    >>> from bcif.simulate import IllnessDeathDesign, Visits
     >>> design = IllnessDeathDesign(onset=0.1, death=0, follow_up=9, visits=Visits(every=3))
     >>> cases = design.sample(200, random_seed=1).frame.dropna()
     >>> sorted(set(zip(cases["last_healthy"], cases["onset_time"])))

@@ -32,8 +32,11 @@ class Study:
     Attributes
     ----------
     replicates : DataFrame
-        Every estimate: a row for each design, n, estimator, replicate and time.
+        Every estimate, with a row for each design, n, estimator, replicate and time. After those
+        five come the columns truth, estimate, se, lower, upper, band_covers, band_width and
+        estimand, and the messages error, band_error and warning, which are empty if there was none.
     ci_prob : float
+        The level of the intervals and bands.
     random_seed : int
         The seed that reproduces the study.
     """
@@ -44,13 +47,14 @@ class Study:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each design, n, estimator and time.
+        """A DataFrame of the measures, with a row for each design, n, estimator and time.
 
-        ``bias``, ``sd``, ``rmse``, ``mean_se``, ``coverage``, ``width``, ``band_coverage`` and
-        ``band_width`` each have a Monte Carlo standard error, such as ``bias_mcse``. They are over
-        the ``used`` replicates: all but those that ``failed`` and those in which the estimate is
-        ``undefined`` at that time, as it is past follow-up. ``band_used`` replicates gave a band,
-        and ``warned`` gave a warning.
+        The columns ``bias``, ``sd``, ``rmse``, ``mean_se``, ``coverage``, ``width``,
+        ``band_coverage`` and ``band_width`` each have a Monte Carlo standard error, such as
+        ``bias_mcse``. They are over the ``used`` replicates: all but those that ``failed`` and
+        those in which the estimate is ``undefined`` at that time, as it is past follow-up.
+        ``band_used`` replicates gave a band, and ``warned`` gave a warning. ``truth`` is the mean
+        true value of the ``estimand``.
         """
         groups = self.replicates.groupby([*_KEYS, "time"], observed=True, dropna=False)
         rows = [
@@ -60,7 +64,11 @@ class Study:
 
     @cached_property
     def problems(self) -> pd.DataFrame:
-        """How many replicates gave each error and warning, with the first as an example."""
+        """A DataFrame with a row for each distinct error or warning.
+
+        Its columns are design, n, estimator, kind, count (of replicates), and replicate and
+        message, which give the first as an example.
+        """
         runs = self.replicates.drop_duplicates([*_KEYS, "replicate"])
         kinds = ["error", "band_error", "warning"]
         found = runs.melt([*_KEYS, "replicate"], kinds, var_name="kind", value_name="message")
@@ -75,7 +83,21 @@ class Study:
         return counted.reset_index().drop(columns="pattern")
 
     def plot(self, ax: Axes | None = None, *, metric: str = "bias") -> Axes:
-        """Draw one measure of `table` for every estimator, with 95% Monte Carlo intervals."""
+        """Draw one measure of `table` for every estimator, with 95% Monte Carlo intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default a new figure.
+        metric : str, default "bias"
+            ``"bias"``, ``"sd"``, ``"rmse"``, ``"mean_se"``, ``"coverage"``, ``"width"``,
+            ``"band_coverage"`` or ``"band_width"``.
+
+        Returns
+        -------
+        matplotlib Axes
+            The Axes drawn on.
+        """
         from bcif.display.study import plot_study
 
         check_choice(metric, "metric", METRICS)

@@ -48,42 +48,54 @@ def run_study(
     Parameters
     ----------
     designs : design, or mapping from name to design
+        The populations to draw cohorts from. One given alone is named "design".
     estimators : mapping from name to callable
         Each takes a cohort and returns a `Curve`, a Bayesian model or `Fit` (scored on the
         incidence of onset), or the result of `clayton_association`. One that has a `random_seed`
         argument is given a seed.
     n : int or list of int
-        People per cohort.
+        The number of people in a cohort. Each value is run with every design.
     times : array_like, or mapping from design name to array_like
         Where the curves are scored.
-    replicates : int
-        Cohorts for each design and n.
-    band : bool or pair of float
+    replicates : int, default 1000
+        The number of cohorts for each design and n.
+    band : bool or pair of float, default True
         The range of the simultaneous bands; True is the range of `times`, and False skips them.
         An end that is None is left to the curve's default.
-    ci_prob : float
+    ci_prob : float, default 0.95
+        The level of the intervals and bands.
     random_seed : int, optional
-        With the names of the designs and estimators, it alone decides the results.
+        With the names of the designs and estimators, it alone decides the results. By default it is
+        that of the study in `folder`, or else a new one, which the result keeps.
     folder : str or path, optional
         Results are saved here as they arrive. The same call resumes, or with more `replicates`
         extends, the study; a different study is refused.
     executor : concurrent.futures.Executor, optional
-        By default the study runs in this process.
-    progressbar : bool
+        Runs the replicates in parallel. By default they run in this process.
+    progressbar : bool, default True
+        Whether to show progress.
 
     Returns
     -------
     Study
+        Its `table` has the measures, with a row for each design, n, estimator and time.
+
+    References
+    ----------
+    Morris, White and Crowther (2019). Using simulation studies to evaluate statistical methods.
+    Statistics in Medicine 38, 2074-2102.
 
     Examples
     --------
     >>> import bcif
     >>> design = bcif.simulate.chen_design(1)
     >>> estimators = {"Aalen-Johansen": lambda data: bcif.aalen_johansen(data, 1)}
-    >>> study = run_study(design, estimators, n=100, times=[1], replicates=20, progressbar=False)
+    >>> study = bcif.simulate.run_study(
+    ...     design, estimators, n=100, times=[1], replicates=10, random_seed=1, progressbar=False
+    ... )
     >>> study.table[["used", "truth"]].round(4)
        used   truth
-    0    20  0.4956
+    0    10  0.4956
     """
     named = _check_designs(designs)
     _check_estimators(estimators)

@@ -77,8 +77,8 @@ def equivalent_form(sample: Sample, cause: Hashable, form: str) -> Curve:
 def asymptotic_variance(times: Array, events: Array, mass: Array, n: int, ends: tuple) -> Array:
     """Chen's (21) to (23) at each event time, or with no `ends` (24).
 
-    They differ only in the follow-up from which G is estimated: `ends` holds its times, and
-    whether each is a censoring. The triple integral is that of (F(t) - F(s))² over s.
+    They differ only in the follow-up from which S_C is estimated: `ends` holds its times, and
+    whether each is a censoring. The triple integral is that of (F(t) - F(u))² over u.
     """
     values = np.cumsum(events * mass)
     variance = np.cumsum(events * mass**2) - values**2 / n

@@ -1,4 +1,4 @@
-"""What the estimators of survival and cumulative hazard share (Pan, sections 4.2 and 4.6)."""
+"""What the estimators of survival and cumulative hazard share."""
 
 from functools import partial
 from typing import Any
