@@ -1,14 +1,12 @@
 import gc
 from pathlib import Path
 
-import matplotlib
 import pandas as pd
 import pytest
 from hypothesis import settings
 
 import bcif
 
-matplotlib.use("Agg")
 gc.set_threshold(100_000)  # graphs and compilers make many objects, and a full collection is slow
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -31,14 +29,6 @@ def worked():
     return bcif.IllnessDeathData(
         frame, entry="entry", onset_time="onset_age", time="exit", death="died"
     )
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    import matplotlib.pyplot as plt
-
-    plt.close("all")
 
 
 def pytest_collection_modifyitems(items):

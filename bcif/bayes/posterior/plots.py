@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from bcif.bayes.posterior import ratio_tables, summaries
 from bcif.bayes.posterior.hazard_plot import plot_hazards
-from bcif.bayes.posterior.predictions import NewData, Predictions, copula_options
+from bcif.bayes.posterior.predictions import NewData
+from bcif.bayes.posterior.quantities import Quantities, copula_options
 from bcif.bayes.processes.structure import Structure
 from bcif.copulas import Archimedean
 from bcif.core.arguments import check_choice
@@ -26,7 +27,7 @@ LABELS = {
 }
 
 
-class Plots(Predictions):
+class Plots(Quantities):
     """The methods of `Fit` that draw."""
 
     def plot_varying_effects(self, ax: "Axes | None" = None, *, ci_prob: float = 0.95) -> "Axes":

@@ -1,9 +1,9 @@
 """The spread of the draws under weights and clusters (Williams and Savitsky 2021).
 
 The sampler sees a product of likelihoods raised to their weights. That pseudo-posterior is centred
-rightly, but its covariance S is the inverse of the prior's curvature plus the likelihood's, H. In
-the sandwich S (prior's curvature + J) S, the variance J of the scores summed by cluster takes the
-place of H. So the covariance wanted is S + S (J - H) S: what the prior decides stays as it is.
+rightly, but its covariance Σ is the inverse of the prior's curvature plus the likelihood's, I. In
+the sandwich Σ (prior's curvature + J) Σ, the variance J of the scores summed by cluster takes the
+place of I. So the covariance wanted is Σ + Σ (J - I) Σ: what the prior decides stays as it is.
 """
 
 from dataclasses import dataclass
@@ -112,9 +112,9 @@ def adjusted(idata: xr.DataTree, model: Specification) -> xr.DataTree:
 
 
 def _excess_variance(model: Specification, probes: Values) -> np.ndarray:
-    """J - H along the axes that the `probes` step forwards, and then backwards.
+    """J - I along the axes that the `probes` step forwards, and then backwards.
 
-    H is estimated by the scores too, so that its errors where events are few cancel J's.
+    I is estimated by the scores too, so that its errors where events are few cancel J's.
     """
     people, size = model.observation, how_many(probes) // 2
     weights, cluster = people.weights, people.cluster

@@ -1,8 +1,9 @@
 """The law of the first event, and the net survival that a copula on the lower wedge makes of it.
 
-With G the event-free survival and F the incidence of onset, Rivest and Wells (2001) give
+With S_0 the event-free survival and F the incidence of onset, Rivest and Wells (2001) give net
+survival S_X by
 
-    generator(S(t)) = -∫ generator'(G) dF = ∫ share d generator(G),
+    generator(S_X(t)) = -∫ generator'(S_0) dF = ∫ share d generator(S_0),
 
 where the share is onset's part of the hazard of a first event. Each cell's rise in the generator is
 exact, however steep or singular. Only the mean share within a cell needs quadrature, and in an
@@ -22,10 +23,10 @@ _WIDEST = 600.0  # a range of logs whose exponentials all keep their precision
 class FirstEvents:
     """For a batch of draws, on cells of time that begin where everyone is event-free."""
 
-    total: np.ndarray  # -log G at the cells' edges (draws, cells + 1)
+    total: np.ndarray  # -log S_0 at the cells' edges (draws, cells + 1)
     ends: np.ndarray  # which edges are the times asked for
     share: np.ndarray  # at each cell's nodes (nodes, draws, cells)
-    # With several nodes: -log G at each, and the log of its part in the cell's rise in that.
+    # With several nodes: -log S_0 at each, and the log of its part in the cell's rise in that.
     total_at_nodes: np.ndarray | None = None
     log_weights: np.ndarray | None = None
 

@@ -16,7 +16,7 @@ _SMALLEST_GAP = 1e-9
 
 @dataclass(frozen=True)
 class Wedge(Kernel):
-    """log F(`onset`, `time`), differentiated in each cumulative hazard whose event was seen."""
+    """log S_XY(`onset`, `time`), differentiated in each cumulative hazard whose event was seen."""
 
     family: Archimedean = field(hash=False)  # a user's own may have no hash
 
@@ -40,7 +40,7 @@ class Wedge(Kernel):
 
 @dataclass(frozen=True)
 class Slab(Kernel):
-    """log(F(`after`, `time`) - F(`by`, `time`)), differentiated in death's hazard if `died`."""
+    """log(S_XY(`after`, `time`) - S_XY(`by`, `time`)), differentiated in death if `died`."""
 
     family: Archimedean = field(hash=False)
     unseen: bool  # whether onset may come at any time past `after`, so that nothing is taken away
