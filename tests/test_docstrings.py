@@ -27,10 +27,15 @@ SOURCED = """
     reference.population_size reference.redistribute_to_the_right reference.self_consistency
     reference.truncation_probability reference.weighted_incidence
     simulate.chen_design simulate.gorfine_design simulate.jiang_design simulate.yang_design
-    CopulaModel IllnessDeathModel Fit.loo
+    CopulaModel IllnessDeathModel Fit.loo Fit.net_survival bayes.CopulaLikelihood
+    bayes.IllnessDeathLikelihood compare_models compare_to_reference sensitivity
+    checks.Sensitivity.stacking_weights
 """
 # Besides every function, and every class that users build, all methods of these have an example.
-SHOWN = ("Fit", "Curve", "reference.CurveGroups")
+SHOWN = """
+    Curve reference.CurveGroups Fit CopulaModel IllnessDeathModel bayes.CopulaLikelihood
+    bayes.IllnessDeathLikelihood bayes.PriorPredictive checks.Agreement checks.Sensitivity
+"""
 
 
 def sections(text):
@@ -112,7 +117,7 @@ def all_faults(name, value):
     for attribute, member in members(value).items() if inspect.isclass(value) else ():
         full = f"{name}.{attribute}"
         if inspect.isroutine(member) and not isinstance(member, cached_property):
-            found = faults(full, getattr(value, attribute), name in SHOWN)
+            found = faults(full, getattr(value, attribute), name in SHOWN.split())
         else:
             found = faults_of_attribute(value, attribute, member)
         yield from (f"{full}: {fault}" for fault in found)
@@ -135,7 +140,7 @@ def test_the_docstring_is_complete(name):
 
 
 def test_the_names_listed_here_are_public():
-    for name in [*SOURCED.split(), *SHOWN]:
+    for name in [*SOURCED.split(), *SHOWN.split()]:
         owner, _, member = name.rpartition(".")
         assert name in PUBLIC or member in members(PUBLIC[owner])
 

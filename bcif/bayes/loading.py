@@ -18,8 +18,27 @@ def load(path: str | os.PathLike[str], *, family: Archimedean | None = None) -> 
 
     Parameters
     ----------
+    path : str or path-like
+        The netCDF file.
     family : bcif.copulas.Archimedean, optional
         If the fit used a family of your own, an instance of it: the file holds only its name.
+
+    Returns
+    -------
+    Fit
+        The fit as it was saved.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> cohort = bcif.datasets.bmt()
+    >>> fit = bcif.CopulaModel(cohort, knots=4).fit(random_seed=1, progressbar=False)
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(pathlib.Path(folder, "fit.nc"))
+    ...     again = bcif.load(pathlib.Path(folder, "fit.nc"))
+    >>> again.survival([365]).equals(fit.survival([365]))
+    True
     """
     posterior = read(path, family)
     for problem in (*posterior.doubts, *posterior.problems):

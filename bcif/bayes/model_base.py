@@ -41,12 +41,12 @@ class Model:
 
     @property
     def people(self) -> pd.Index:
-        """The row labels of the people in the likelihood: those in the population at the start."""
+        """An index of the data's rows, with one label for each person in the likelihood."""
         return self._specification.observation.index
 
     @property
     def knots(self) -> np.ndarray:
-        """The cut points in use, ascending; there are ``len(knots) + 1`` intervals."""
+        """The cut points in use, ascending, of shape (cuts,). There is one interval more."""
         return self._specification.structure.timeline.ages.knots
 
     @property
@@ -61,7 +61,7 @@ class Model:
 
     @property
     def priors(self) -> dict[str, Prior]:
-        """Every prior in use, by name."""
+        """Every prior in use, as a dict from its name to a PreliZ distribution."""
         return {k: from_json(to_json(p)) for k, p in self._specification.priors.in_use.items()}
 
     def __repr__(self) -> str:
@@ -74,17 +74,30 @@ class Model:
         return card(model.title, model.describe(), model.priors.table())
 
     def log_likelihood(self, params: Mapping[str, Any]) -> np.ndarray:
-        """Each person's exact log-likelihood, in the order of `people`.
-
-        With weights, each is multiplied by the person's weight, scaled to a mean of 1.
+        """Each person's exact log-likelihood at given values of the parameters.
 
         Parameters
         ----------
         params : mapping from posterior variable name to value
-            The hazards at covariates of zero, each ``beta_`` variable, and ``frailty_variance``,
-            ``tau`` or ``participation``. One draw of the posterior will do. Hazards that the model
-            fixes at zero before the start are read as zero. Without ``beta_onset_before_start``, it
-            equals ``beta_onset``. A formula's ``intercept_`` and ``tve_`` variables are needed too.
+            Each ``hazard_`` variable (a rate per interval, at covariates of zero); the formula's
+            ``beta_``, ``intercept_`` and ``tve_`` variables; and any of ``frailty_variance``,
+            ``tau`` and ``participation`` that the model estimates. One draw of the posterior will
+            do. Hazards that the model fixes at zero before the start are read as zero. If
+            ``beta_onset_before_start`` is left out, it equals ``beta_onset``.
+
+        Returns
+        -------
+        ndarray
+            Of shape (people,), in the order of `people`. With weights, each value is multiplied by
+            the person's weight, scaled to a mean of 1.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.CopulaModel(bcif.datasets.bmt(), knots=[365])
+        >>> rates = {"hazard_onset": [1e-3, 2e-4], "hazard_death": [1e-3, 3e-4]}
+        >>> model.log_likelihood(rates | {"tau": 0.7}).shape
+        (137,)
         """
         structure = self._specification.structure
         params = structure.process.fixed | {
@@ -114,8 +127,22 @@ class Model:
     def build(self) -> pm.Model:
         """An ordinary PyMC model, to extend or to sample as you like.
 
-        The log-likelihood is the potential named "likelihood". Variables that start with ``raw_``
-        are the sampler's own coordinates. `bcif.fit_from_draws` makes a `Fit` of the draws.
+        `bcif.fit_from_draws` makes a `Fit` of its draws. Until then their spread ignores any
+        weights or clusters.
+
+        Returns
+        -------
+        pymc.Model
+            A new one on each call. The log-likelihood is the potential named "likelihood".
+            Variables that start with ``raw_`` are the sampler's own coordinates.
+
+        Examples
+        --------
+        >>> import bcif, pymc as pm
+        >>> with bcif.CopulaModel(bcif.datasets.bmt()).build() as built:
+        ...     _ = pm.Normal("earlier_study", built["tau"], 0.1, observed=0.6)
+        >>> built.potentials, built.observed_RVs
+        ([likelihood], [earlier_study])
         """
         likelihood, priors = self._specification.likelihood, self._specification.priors
         warn_if_too_narrow(likelihood.observation, "The posterior of build()")
@@ -126,9 +153,28 @@ class Model:
     def prior_predictive(
         self, times: Any = None, *, draws: int = 500, random_seed: int | None = None
     ) -> PriorPredictive:
-        """Draw from the priors, for the cumulative incidence they imply for the average person.
+        """Draw from the priors, to see what cumulative incidence they imply.
 
-        The result has ``.idata``, with a ``prior`` group, and ``.plot()``.
+        Parameters
+        ----------
+        times : array_like, optional
+            The times at which to evaluate; by default about 40, over the cohort's span.
+        draws : int, default 500
+            The number of draws.
+        random_seed : int or Generator, optional
+            Makes the result repeatable. By default it differs from call to call.
+
+        Returns
+        -------
+        PriorPredictive
+            The draws, for a person with the cohort's mean covariates, with a table and a plot.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> prior = bcif.IllnessDeathModel(bcif.datasets.bmt()).prior_predictive([365, 730])
+        >>> prior.idata["prior"]["cif"].shape
+        (1, 500, 2)
         """
         rng = random_generator(random_seed)
         return PriorPredictive(self._specification, check_whole(draws, "draws"), times, rng)
@@ -151,8 +197,39 @@ class Model:
 
         Parameters
         ----------
-        draws, chains, random_seed, progressbar, **to_pm_sample
-            As in ``pymc.sample``; for example ``tune=2000`` or ``target_accept=0.99``.
+        draws : int, default 1000
+            The draws to keep from each chain, after tuning.
+        chains : int, default 4
+            The number of chains.
+        random_seed : int or Generator, optional
+            Makes the result repeatable. By default it differs from call to call.
+        progressbar : bool, default True
+            Whether to show progress.
+        **to_pm_sample
+            Options of ``pymc.sample``, such as ``tune`` (500 by default) and ``target_accept``
+            (0.85). Most others, apart from ``cores`` and ``nuts``, make PyMC compile the model for
+            itself, which can take a minute.
+
+        Returns
+        -------
+        Fit
+            The posterior, with its curves, tables and plots.
+
+        References
+        ----------
+        Hoffman and Gelman (2014). The No-U-Turn sampler: adaptively setting path lengths in
+        Hamiltonian Monte Carlo. Journal of Machine Learning Research 15, 1593-1623.
+
+        Williams and Savitsky (2021). Uncertainty estimation for pseudo-Bayesian inference under
+        complex sampling. International Statistical Review 89, 72-107.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> fit.idata["posterior"]["beta_onset"].shape
+        (4, 1000, 2)
         """
         if check_whole(draws, "draws") * check_whole(chains, "chains") > MAX_DRAWS:
             raise ValueError(f"draws times chains may be {MAX_DRAWS:,} at most. Ask for fewer.")

@@ -27,34 +27,58 @@ from bcif.data import CompetingRisksData, IllnessDeathData, access
 class IllnessDeathModel(Model):
     """Hazards of onset, of death while healthy and of death when ill, constant on intervals.
 
+    Nothing is sampled until `fit`. Printing the model shows its people, population and priors.
+
     Parameters
     ----------
     data : IllnessDeathData
+        The cohort.
     formula : str or dict, optional
         A right-hand side such as ``"male + bmi"``, which gives each hazard its own coefficients, or
-        a dict from "onset", "death" and "death_after_onset" to one. ``tve(x)`` lets an effect
-        vary with time, and ``(1|centre)`` gives each centre a random intercept.
+        a dict from "onset", "death" and "death_after_onset" to one. ``tve(x)`` lets an effect vary
+        with time, and ``(1|centre)`` gives each centre a random intercept. By default there are no
+        covariates.
     knots : int or sequence of float, optional
-        The number of intervals, or the cut points. The start is always a cut point.
-    clock : {"age", "duration", "both"}
-        Whether death after onset depends on age (a Markov model), on the time since onset, or on
-        both: a hazard by age plus ``hazard_excess`` by the time since onset.
+        The number of intervals, or the cut points between them. A start above 0 is always a cut
+        point. By default there are 6, 12 or about 24 intervals, more with more events.
+    clock : {"age", "duration", "both"}, default "age"
+        What death after onset depends on: the data's time scale (a Markov model), the time since
+        onset, or both, as a hazard by age plus the hazard "excess" by the time since onset.
     duration_knots : int or sequence of float, optional
-        As `knots`, for the time since onset.
-    frailty : bool
-        Whether a gamma-distributed factor, of mean 1, multiplies all three hazards of a person.
+        As `knots`, for the time since onset; by default 4 to 8 intervals. Not on the age clock.
+    frailty : bool, default False
+        Whether a gamma-distributed factor, of mean 1, multiplies all the hazards of a person.
     condition : {"alive", "history"}, optional
-        "alive" describes those alive at the start, and uses the onset times of prevalent cases.
+        "alive" describes those alive at the start, and learns of incidence from prevalent cases.
         "history" describes those healthy at the start, and conditions on all that came before
-        entry. The default is "alive" for data recruited alive.
+        entry. The default is "alive" for data recruited alive, unless they cannot support it, which
+        brings a warning; otherwise it is "history".
     start : float, optional
         The time that defines the population; by default the earliest entry.
     priors : dict, optional
         PreliZ distributions by name. Print the model to see the names and the defaults.
     participation : float or "estimate", optional
-        Under "alive", the rate at which the ill enter, relative to the healthy of the same age.
-        It is 1 by default. An estimate absorbs whatever else makes prevalent cases disagree with
+        Under "alive", the rate at which the ill enter, relative to the healthy of the same age. It
+        is 1 by default. An estimate absorbs whatever else makes prevalent cases disagree with
         incident ones, such as lost records or a trend by year of birth.
+
+    References
+    ----------
+    Andersen, Borgan, Gill and Keiding (1993). Statistical Models Based on Counting Processes.
+    Springer.
+
+    Xu, Kalbfleisch and Tai (2010). Statistical analysis of illness-death processes and
+    semicompeting risks data. Biometrics 66, 716-725.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+    >>> fit = model.fit(random_seed=1, progressbar=False)
+    >>> model.condition, len(model.people)
+    ('history', 137)
+    >>> fit.cumulative_incidence([365, 730]).shape
+    (4, 1000, 2)
     """
 
     def __init__(
@@ -89,29 +113,57 @@ class IllnessDeathModel(Model):
 
     @property
     def duration_knots(self) -> np.ndarray | None:
-        """The cut points of the time since onset; None on the age clock."""
+        """The cut points of the time since onset, of shape (cuts,); None on the age clock."""
         return self._specification.structure.timeline.duration_knots
 
 
 class CopulaModel(Model):
     """Marginal hazards of onset and death, constant on intervals, joined by a copula.
 
-    The copula is assumed on the upper wedge only, where onset comes before death.
+    The copula is assumed on the upper wedge only, where onset comes before death. Nothing is
+    sampled until `fit`. Printing the model shows its people, population and priors.
 
     Parameters
     ----------
-    data : IllnessDeathData, or CompetingRisksData with two causes
-        First-event data cannot inform tau, so they need it fixed or given a prior.
+    data : IllnessDeathData or CompetingRisksData
+        The cohort. CompetingRisksData must have two causes; first events cannot inform tau, so they
+        need it fixed or given a prior.
     formula : str or dict, optional
-        As in `IllnessDeathModel`, for the marginal hazards "onset" and "death".
-    family : str or bcif.copulas.Archimedean
+        Covariates as in `IllnessDeathModel`, for the marginal hazards "onset" and "death".
+    family : str or bcif.copulas.Archimedean, default "clayton"
         "clayton", "frank", "gumbel", "joe", "independence", or your own.
     tau : float, optional
         Fixes Kendall's tau. By default it is estimated.
-    knots, condition, start, priors, participation
-        As in `IllnessDeathModel`. Under "history", people ill by the start are left out.
-    cause : optional
-        For CompetingRisksData, the cause that plays the part of onset.
+    knots : int or sequence of float, optional
+        The number of intervals, or the cut points between them. A start above 0 is always a cut
+        point. By default there are 6, 12 or about 24 intervals, more with more events.
+    condition : {"alive", "history"}, optional
+        Whether to describe those alive or those healthy at the start, as in `IllnessDeathModel` and
+        with the same default. Under "history", people ill by the start are left out.
+    start : float, optional
+        The time that defines the population; by default the earliest entry.
+    priors : dict, optional
+        PreliZ distributions by name. Print the model to see the names and the defaults.
+    cause : label, optional
+        For CompetingRisksData, the cause that plays the part of onset. It may be left out if a
+        cause is called "onset", or if the causes are 1 and 2, when it is 1.
+    participation : float or "estimate", optional
+        The relative rate at which the ill enter, as in `IllnessDeathModel`; 1 by default.
+
+    References
+    ----------
+    Fine, Jiang and Chappell (2001). On semi-competing risks data. Biometrika 88, 907-919.
+
+    Jiang, Fine and Chappell (2004). Semiparametric methods for semi-competing risks problem with
+    censoring and truncation. Harvard University biostatistics working paper 15.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> cohort = bcif.datasets.bmt()
+    >>> fit = bcif.CopulaModel(cohort, knots=4).fit(random_seed=1, progressbar=False)
+    >>> bool(fit.summary().loc["tau", "lower"] > 0.5)  # relapse and death go closely together
+    True
     """
 
     def __init__(

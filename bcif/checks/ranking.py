@@ -20,18 +20,33 @@ def compare_models(fits: Mapping[str, Fit], *, progressbar: bool = True) -> pd.D
     Parameters
     ----------
     fits : dict from name to Fit
-        They must share their people, condition, start and unit of time, and any windows of onset,
-        weights and clusters. With clusters, it is they that are left out.
+        Two or more fits. They must share their people, condition, start and unit of time, and any
+        windows of onset, weights and clusters. With clusters, it is they that are left out.
+    progressbar : bool, default True
+        Whether to show progress, if the cohort is large.
 
     Returns
     -------
     DataFrame
-        The table of ``arviz.compare``, best first, with each fit's largest Pareto k.
+        The table of ``arviz.compare``, with a row for each name and the best first. Among its
+        columns are ``elpd`` (the expected log predictive density) with its ``se``, ``elpd_diff``
+        (the gap from the best, 0 or less) with its standard error ``dse``, the effective number of
+        parameters ``p``, and the stacking ``weight``. The added ``pareto_k`` is each fit's largest;
+        above 0.7 its score is unreliable.
 
     References
     ----------
     Vehtari, Gelman and Gabry (2017). Practical Bayesian model evaluation using leave-one-out
     cross-validation and WAIC. Statistics and Computing 27, 1413-1432.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> cohort = bcif.datasets.bmt()
+    >>> fit = bcif.CopulaModel(cohort, knots=4).fit(random_seed=1, progressbar=False)
+    >>> apart = bcif.CopulaModel(cohort, tau=0, knots=4).fit(random_seed=1, progressbar=False)
+    >>> bcif.compare_models({"apart": apart, "linked": fit}).index.tolist()
+    ['linked', 'apart']
     """
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise ValueError('Give two or more fits by name: compare_models({"a": fit, "b": other}).')

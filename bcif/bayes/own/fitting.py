@@ -41,28 +41,32 @@ def fit_from_draws(
     Parameters
     ----------
     likelihood_or_model : IllnessDeathLikelihood, CopulaLikelihood or a packaged model
-        For a packaged model, the draws are from its ``build()``, and no keyword is needed. You may
-        have added priors, constraints and other data to that, but not changed its hazards or its
-        likelihood.
+        What your model was made from. For a packaged model, the draws are from its ``build()``, and
+        the keywords must be left out. You may have added priors, constraints and other data to
+        that, but not changed its hazards or its likelihood.
     idata : xarray.DataTree
-        From ``pymc.sample``. It is not changed.
+        From ``pymc.sample``, with its groups ``posterior`` and ``sample_stats``. It is not changed.
     hazards : dict, optional
-        By default ``hazard_onset`` and so on, as `smooth_hazard` names them.
+        For each hazard, its rate per interval. By default ``hazard_onset`` and so on, as
+        `smooth_hazard` names them.
     log_ratios : dict, optional
-        For every hazard that has them, one per pattern. By default, whichever of
+        For each hazard that has them, its log ratio per pattern. By default, whichever of
         ``log_ratio_onset`` and so on the posterior has.
-    tau, frailty_variance, participation : optional
-        By default the variables of those names. `tau` may have one value per pattern.
+    tau, frailty_variance, participation : str, DataArray or float, optional
+        Those that the likelihood has; by default the variables of those names. `tau` may have one
+        value per pattern.
 
     Returns
     -------
     Fit
-        Its `newdata` are rows of ``likelihood.patterns``. It refuses what needs the priors:
-        ``model``, ``compute_prior``, ``compute_log_prior`` and power scaling.
+        Its `newdata` are rows of ``likelihood.patterns``, or for a packaged model any covariates.
+        It refuses what needs the priors: ``model``, ``compute_prior``, ``compute_log_prior`` and
+        power scaling.
 
     References
     ----------
-    Williams and Savitsky (2021), for the adjustment to weights and clusters.
+    Williams and Savitsky (2021). Uncertainty estimation for pseudo-Bayesian inference under complex
+    sampling. International Statistical Review 89, 72-107.
 
     Examples
     --------

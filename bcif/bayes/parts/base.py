@@ -64,12 +64,15 @@ class Likelihood:
 
     @property
     def knots(self) -> np.ndarray:
-        """The cut points in use."""
+        """The cut points in use, ascending, of shape (cuts,). There is one interval more."""
         return self._cohort.timeline.ages.knots
 
     @property
     def coords(self) -> dict[str, list[str]]:
-        """The labels of the intervals, for ``pm.Model(coords=...)``."""
+        """The labels of the intervals, as a dict for ``pm.Model(coords=...)``.
+
+        The keys are "interval" and, for a hazard by the time since onset, "duration_interval".
+        """
         return {axis.dim: axis.labels() for axis in map(self._cohort.timeline.axis, self.hazards)}
 
     def _describe(self) -> tuple[str, list[str]]:

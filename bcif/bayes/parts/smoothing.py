@@ -19,7 +19,9 @@ def smooth_hazard(
     trend: Prior | None = None,
     roughness: Prior | None = None,
 ) -> Array:
-    """Add one hazard and its smoothing prior to the open ``pm.Model``.
+    """Add one hazard, with the packaged models' smoothing prior, to the open ``pm.Model``.
+
+    The log hazard is a level, plus a straight trend, plus a random walk over the intervals.
 
     Parameters
     ----------
@@ -28,16 +30,29 @@ def smooth_hazard(
     likelihood : IllnessDeathLikelihood or CopulaLikelihood
         Gives the intervals, and the event counts that set the sampler's scales.
     typical_hazard : preliz.LogNormal, optional
-        The geometric mean of the hazard over time, per unit of the data's time.
+        The prior of the hazard's geometric mean over time, per unit of the data's time. By default
+        its median is the crude rate, and its logarithm has a standard deviation of 2.
     trend : preliz.Normal, optional
-        The change in log hazard from the first interval to the last.
+        The prior of the change in log hazard from the first interval to the last; by default
+        ``Normal(0, 4)``.
     roughness : PreliZ distribution, optional
-        The standard deviation of the walk over the whole span.
+        The prior of the walk's standard deviation over the whole span; by default
+        ``LogNormal(0.5, 0.8)``.
 
     Returns
     -------
     TensorVariable
-        One rate per interval, recorded as ``hazard_<name>``.
+        The rates, of shape (intervals,), recorded as ``hazard_<name>``. They are 0 in any interval
+        before the start in which this hazard is not estimated.
+
+    Examples
+    --------
+    >>> import bcif, preliz, pymc as pm
+    >>> likelihood = bcif.bayes.IllnessDeathLikelihood(bcif.datasets.bmt(), knots=[180, 365])
+    >>> with pm.Model() as model:
+    ...     rate = bcif.bayes.smooth_hazard("onset", likelihood, trend=preliz.Normal(-2, 1))
+    >>> rate.name, model.coords["interval"]
+    ('hazard_onset', ('(0, 180]', '(180, 365]', '> 365'))
     """
     check_choice(name, "name", likelihood.hazards)
     cohort, chosen = (

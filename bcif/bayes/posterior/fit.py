@@ -21,15 +21,24 @@ from bcif.display.html import card, format_number
 class Fit(Tables, Plots, Checking):
     """The posterior of a model, from ``model.fit()``, `bcif.fit_from_draws` or `bcif.load`.
 
-    The curve methods take `times`, and `newdata`: a data frame, or a dict, of covariates. Without
-    `newdata` the curve is averaged over the population at the start, of which the cohort are the
-    survivors. They return draws with dimensions (chain, draw, time[, row]), and then any of their
-    own.
+    Its curves describe the population at the `start`: those alive then if `condition` is "alive",
+    and those healthy then if it is "history". They come as draws, which `bcif.credible_band` turns
+    into a table. Times past the end of follow-up bring a warning.
 
-    Attributes
-    ----------
-    idata : xarray.DataTree
-        The draws, for ArviZ.
+    Given `newdata`, a data frame or a dict of covariates, a curve has the further dimension
+    ``row``, labelled by that frame's index. Without it, the curve is averaged over the population,
+    of which the cohort are the survivors.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+    >>> fit = model.fit(random_seed=1, progressbar=False)
+    >>> draws = fit.cumulative_incidence([365, 730], {"group": ["ALL", "AML low risk"]})
+    >>> dict(draws.sizes)
+    {'chain': 4, 'draw': 1000, 'time': 2, 'row': 2}
+    >>> list(bcif.credible_band(draws))
+    ['time', 'row', 'estimate', 'lower', 'upper']
     """
 
     def __init__(self, posterior: Posterior, model: Any) -> None:
@@ -37,6 +46,14 @@ class Fit(Tables, Plots, Checking):
 
     @property
     def idata(self) -> xr.DataTree:
+        """The draws, as a DataTree for ArviZ with the groups ``posterior`` and ``sample_stats``.
+
+        In the posterior, ``cif`` has dimensions (chain, draw, time) and is the population's
+        cumulative incidence at about 20 round times. Each ``hazard_`` variable has a rate for each
+        interval, at covariates of zero, and each ``beta_`` variable a log hazard ratio for each
+        covariate. With weights or clusters, the group ``pseudo_posterior`` keeps the draws as they
+        were sampled.
+        """
         return self._posterior.idata
 
     @idata.setter
@@ -45,7 +62,10 @@ class Fit(Tables, Plots, Checking):
 
     @property
     def model(self) -> Any:
-        """The `IllnessDeathModel` or `CopulaModel` that was fitted, with its data."""
+        """The `IllnessDeathModel` or `CopulaModel` that was fitted, with its data.
+
+        A fit from `bcif.fit_from_draws`, or one saved without its rows, has none and refuses.
+        """
         self._posterior.require_packaged("fit.model", "To fit again, sample your own PyMC model.")
         return self._posterior.specification and self._model
 
@@ -61,18 +81,36 @@ class Fit(Tables, Plots, Checking):
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        """The largest ``r_hat``, the smallest ``ess_bulk``, and the number of ``divergences``."""
+        """A dict of the largest ``r_hat``, the smallest ``ess_bulk`` and the ``divergences``."""
         return dict(self._posterior.diagnostics)
 
     @property
     def problems(self) -> list[str]:
-        """What is wrong with the draws, in plain words; empty if nothing is."""
+        """A list of what is wrong with the draws, in plain words; empty if nothing is."""
         return self._posterior.problems
 
     def save(self, path: str | os.PathLike[str], *, rows: bool = True) -> None:
         """Write the fit to one netCDF file, which `bcif.load` and plain ArviZ can open.
 
-        The file holds every column of the cohort's rows, unless ``rows=False``.
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. One that exists is replaced.
+        rows : bool, default True
+            Whether the file holds the cohort's rows, with every column. Without them the fit still
+            predicts, but cannot average over covariates, cross-validate or be compared with the
+            closed forms.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> cohort = bcif.datasets.bmt()
+        >>> fit = bcif.CopulaModel(cohort, knots=4).fit(random_seed=1, progressbar=False)
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(pathlib.Path(folder, "public.nc"), rows=False)
+        ...     print([file.name for file in pathlib.Path(folder).iterdir()])
+        ['public.nc']
         """
         write(self._posterior, path, rows)
 

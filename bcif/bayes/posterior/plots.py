@@ -31,7 +31,29 @@ class Plots(Quantities):
     """The methods of `Fit` that draw."""
 
     def plot_varying_effects(self, ax: "Axes | None" = None, *, ci_prob: float = 0.95) -> "Axes":
-        """Draw the hazard ratio of each term in ``tve()`` against time."""
+        """Draw the hazard ratio of each term in ``tve()`` against time, as a median and interval.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; by default on a new figure.
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed intervals.
+
+        Returns
+        -------
+        Axes
+            The Matplotlib Axes drawn on.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> formula = {"onset": "tve(z8) + (1|z9)"}  # a grade of disease, and the hospital
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), formula, knots=4)
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> fit.plot_varying_effects().get_yscale()
+        'log'
+        """
         from bcif.display.varying import plot_varying
 
         tables = ratio_tables.varying_ratios(self._posterior, ci_prob)
@@ -50,12 +72,45 @@ class Plots(Quantities):
         family: str | Archimedean | None = None,
         tau: Any = None,
     ) -> "Axes":
-        """Draw a posterior curve and its band; with `newdata`, one for each row.
+        """Draw a curve's posterior mean and its band; with `newdata`, one for each row.
 
-        `quantity` is "cumulative_incidence", "survival", "death_without_onset" or "net_survival".
-        The last takes `family` and `tau`, as `net_survival` does.
-        "hazards" draws them all on a log scale over the crude rates, between the first and last of
-        `times`, with a second panel for one that runs on the time since onset.
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; by default on a new figure.
+        quantity : str, default "cumulative_incidence"
+            That, "survival", "death_without_onset", "net_survival" or "hazards". The last draws
+            them all on a log scale over the crude rates. One that runs on the time since onset gets
+            a second panel, or the top axis of `ax`.
+        times : array_like, optional
+            The times to draw; by default a fine grid over the cohort's span. For hazards, only the
+            earliest and the latest matter.
+        newdata : DataFrame or dict, optional
+            Covariates, one row for each curve. By default the curve is the population's average.
+            The legend names the rows by the frame's index, or by their covariates if it has the
+            default index.
+        ci_prob : float, default 0.95
+            The probability of the band.
+        simultaneous : bool, default False
+            Whether the band holds each curve at all times at once, or at each on its own.
+        label : str, optional
+            The curve's name in the legend. It is not used with `newdata`.
+        family, tau : optional
+            For ``quantity="net_survival"`` only, the copula to assume, as in `net_survival`.
+
+        Returns
+        -------
+        Axes
+            The Matplotlib Axes drawn on. Of two panels, it is the first.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> ax = fit.plot(newdata={"group": ["ALL", "AML low risk"]})
+        >>> [text.get_text() for text in ax.get_legend().get_texts()]
+        ['group = ALL', 'group = AML low risk']
         """
         from bcif.display.posterior import plot_bands
 
@@ -90,7 +145,28 @@ class Plots(Quantities):
         return drawing_times(low, grid[-1], self._structure.timeline.ages.knots, 41)
 
     def plot_hazard_ratios(self, ax: "Axes | None" = None, *, ci_prob: float = 0.95) -> "Axes":
-        """A forest plot of `hazard_ratios`."""
+        """Draw `hazard_ratios` as a forest plot: a median and an interval for each.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; by default on a new figure.
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed intervals.
+
+        Returns
+        -------
+        Axes
+            The Matplotlib Axes drawn on.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> fit.plot_hazard_ratios().get_xscale()
+        'log'
+        """
         from bcif.display.posterior import plot_forest
 
         return plot_forest(ratio_tables.hazard_ratios(self._posterior, ci_prob, None), ax, ci_prob)

@@ -89,16 +89,35 @@ class Predictions:
 
         Parameters
         ----------
+        times : array_like
+            The times at which to evaluate, none before `now`. They are on the data's scale, and not
+            counted from `now`.
+        newdata : DataFrame or dict, optional
+            Covariates, one row for each person. A model with covariates needs it.
+        now : float
+            The present time, no earlier than the start.
         ill_since : float, optional
             The time of onset, for someone who is ill.
         last_healthy : float, optional
-            When they were last seen healthy, for someone whose state now is unknown.
+            When they were last seen healthy, for someone whose state now is unknown. It cannot be
+            combined with `ill_since`.
 
         Returns
         -------
         Dataset
-            At each time, the chances of being ``healthy``, ``ill`` and ``dead``, and the
-            ``cumulative_incidence`` of onset by then, which is 1 for someone already ill.
+            Draws of the chances of being ``healthy``, ``ill`` and ``dead``, and of the
+            ``cumulative_incidence`` of onset by then, which is 1 for someone already ill. Each has
+            dimensions (chain, draw, time); with `newdata`, (chain, draw, time, row).
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> healthy = fit.predict([730], {"group": "ALL"}, now=365)
+        >>> ill = fit.predict([730], {"group": "ALL"}, now=365, ill_since=365)
+        >>> ill["dead"].dims, bool(ill["dead"].mean() > healthy["dead"].mean())
+        (('chain', 'draw', 'time', 'row'), True)
         """
         times, structure = self._structure.checked_times(times), self._structure
         timeline = structure.timeline

@@ -26,7 +26,8 @@ class PriorPredictive:
     Attributes
     ----------
     idata : xarray.DataTree
-        Its ``prior`` group has the posterior's variables, and ``cif``.
+        Its group ``prior`` has the model's parameters, in a single chain. ``cif``, with dimensions
+        (chain, draw, time), is the cumulative incidence at the cohort's mean covariates.
     """
 
     def __init__(
@@ -49,13 +50,50 @@ class PriorPredictive:
         self.idata, self._unit = xr.DataTree.from_dict({"prior": prior}), structure.unit
 
     def summary(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        """The prior mean and equal-tailed interval of the cumulative incidence."""
+        """The prior mean and pointwise interval of the cumulative incidence.
+
+        Parameters
+        ----------
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time. The columns are ``time``, ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> prior = bcif.IllnessDeathModel(bcif.datasets.bmt()).prior_predictive(random_seed=1)
+        >>> bool(prior.summary()["upper"].max() > 0.9)  # the default priors rule out little
+        True
+        """
         return credible_band(
             self.idata["prior"].to_dataset()["cif"], ci_prob=ci_prob, simultaneous=False
         )
 
     def plot(self, ax: "Axes | None" = None, *, ci_prob: float = 0.95) -> "Axes":
-        """Draw some of the curves, over their pointwise interval."""
+        """Draw up to 60 of the curves, over their pointwise interval.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; by default on a new figure.
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed intervals.
+
+        Returns
+        -------
+        Axes
+            The Matplotlib Axes drawn on.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> prior = bcif.IllnessDeathModel(bcif.datasets.bmt()).prior_predictive(random_seed=1)
+        >>> ax = prior.plot()
+        """
         from bcif.display.posterior import plot_prior
 
         curves = self.idata["prior"]["cif"].to_numpy()[0, :60]

@@ -32,15 +32,82 @@ class Quantities(Predictions):
         return self._draws(name, getattr(self._structure.curves(times), name), times, newdata)
 
     def cumulative_incidence(self, times: ArrayLike, newdata: NewData = None) -> xr.DataArray:
-        """The chance of falling ill by each time, before dying."""
+        """The chance of falling ill by each time, before dying.
+
+        Under the condition "alive" it includes those who were already ill at the start.
+
+        Parameters
+        ----------
+        times : array_like
+            The times at which to evaluate, on the data's scale.
+        newdata : DataFrame or dict, optional
+            Covariates, one row for each curve. By default the curve is the population's average.
+
+        Returns
+        -------
+        DataArray
+            Draws with dimensions (chain, draw, time); with `newdata`, (chain, draw, time, row).
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> fit.cumulative_incidence([365, 730]).dims
+        ('chain', 'draw', 'time')
+        >>> bool(0.25 < fit.cumulative_incidence([730]).mean() < 0.35)
+        True
+        """
         return self._curve("cumulative_incidence", times, newdata)
 
     def survival(self, times: ArrayLike, newdata: NewData = None) -> xr.DataArray:
-        """The chance of being alive at each time, ill or not."""
+        """The chance of being alive at each time, ill or not. It is 1 up to the start.
+
+        Parameters
+        ----------
+        times : array_like
+            The times at which to evaluate, on the data's scale.
+        newdata : DataFrame or dict, optional
+            Covariates, one row for each curve. By default the curve is the population's average.
+
+        Returns
+        -------
+        DataArray
+            Draws with dimensions (chain, draw, time); with `newdata`, (chain, draw, time, row).
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> fit.survival([365, 730], {"group": "ALL"}).shape
+        (4, 1000, 2, 1)
+        """
         return self._curve("survival", times, newdata)
 
     def death_without_onset(self, times: ArrayLike, newdata: NewData = None) -> xr.DataArray:
-        """The chance of dying by each time without ever falling ill."""
+        """The chance of dying by each time without ever falling ill. It is 0 up to the start.
+
+        Parameters
+        ----------
+        times : array_like
+            The times at which to evaluate, on the data's scale.
+        newdata : DataFrame or dict, optional
+            Covariates, one row for each curve. By default the curve is the population's average.
+
+        Returns
+        -------
+        DataArray
+            Draws with dimensions (chain, draw, time); with `newdata`, (chain, draw, time, row).
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> bool((fit.death_without_onset([730]) < 1 - fit.survival([730])).all())
+        True
+        """
         return self._curve("death_without_onset", times, newdata)
 
     def net_survival(
@@ -59,6 +126,10 @@ class Quantities(Predictions):
 
         Parameters
         ----------
+        times : array_like
+            The times at which to evaluate, on the data's scale.
+        newdata : DataFrame or dict, optional
+            Covariates, one row for each curve. By default the curve is the population's average.
         family : str or bcif.copulas.Archimedean, optional
             The copula of onset and death among those healthy at the start, given the covariates.
             With `tau` alone it is the model's own family, or Clayton's if it has none.
@@ -70,16 +141,21 @@ class Quantities(Predictions):
         Returns
         -------
         DataArray
-            The draws. Where tau varies by draw, it is the coordinate ``tau``.
+            Draws with dimensions (chain, draw, time); with `newdata`, (chain, draw, time, row). The
+            attribute ``assumption`` says what was assumed. If `family` or `tau` gives each draw its
+            own tau, that is the coordinate ``tau``.
 
         References
         ----------
-        Rivest and Wells (2001), Journal of Multivariate Analysis 79, 138-155.
+        Rivest and Wells (2001). A martingale approach to the copula-graphic estimator for the
+        survival function under dependent censoring. Journal of Multivariate Analysis 79, 138-155.
 
         Examples
         --------
-        >>> import bcif, preliz
-        >>> fit = bcif.IllnessDeathModel(bcif.datasets.bmt()).fit(random_seed=1, progressbar=False)
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> import preliz
         >>> doubtful = fit.net_survival([730], family="frank", tau=preliz.Uniform(0, 0.75))
         >>> bool(doubtful.mean() < fit.net_survival([730]).mean())
         True
@@ -97,17 +173,63 @@ class Quantities(Predictions):
         return draws.assign_attrs(assumption=f"{NET_CAVEAT} {said}")
 
     def state_probabilities(self, times: ArrayLike, newdata: NewData = None) -> xr.DataArray:
-        """The chance of being healthy, ill or dead at each time, along the dimension `state`."""
+        """The chance of being healthy, ill or dead at each time.
+
+        Parameters
+        ----------
+        times : array_like
+            The times at which to evaluate, on the data's scale.
+        newdata : DataFrame or dict, optional
+            Covariates, one row for each curve. By default the curve is the population's average.
+
+        Returns
+        -------
+        DataArray
+            Draws with dimensions (chain, draw, time, state); with `newdata`,
+            (chain, draw, time, row, state). The states are "healthy", "ill" and "dead".
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> fit.state_probabilities([365, 730]).sel(state="ill").shape
+        (4, 1000, 2)
+        """
         times = self._structure.checked_times(times)
         states = self._structure.curves(times).states
         return self._draws("state_probabilities", states, times, newdata, state=STATES)
 
     def hazards(self, times: ArrayLike, newdata: NewData = None) -> xr.DataArray:
-        """Each hazard per unit of time, along the dimension `hazard`.
+        """Each hazard at each time, as a rate per unit of the data's time.
 
         They are marginal hazards in a copula model, and those at a frailty of 1 in a frailty model.
-        On the duration clock, death after onset reads `times` as the time since onset. So does
-        "excess", which on two clocks is added to it.
+        Before the start, a hazard that the model does not estimate there is 0.
+
+        Parameters
+        ----------
+        times : array_like
+            The times at which to evaluate, on the data's scale. On the duration clock,
+            "death_after_onset" reads them as the time since onset. So does "excess", which on two
+            clocks is added to it.
+        newdata : DataFrame or dict, optional
+            Covariates, one row for each curve. By default the hazards are averaged over the mix of
+            covariates at the start, and not over that among those still at risk.
+
+        Returns
+        -------
+        DataArray
+            Draws with dimensions (chain, draw, time, hazard); with `newdata`,
+            (chain, draw, time, row, hazard). The hazards are "onset", "death" and, where the model
+            has them, "death_after_onset" and "excess".
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> fit.hazards([100, 365], {"group": "ALL"})["hazard"].values.tolist()
+        ['onset', 'death', 'death_after_onset']
         """
         times, structure = self._structure.checked_times(times), self._structure
         where = {name: structure.timeline.axis(name).interval(times) for name in structure.hazards}
@@ -118,7 +240,30 @@ class Quantities(Predictions):
         return self._draws("hazards", rates, times, newdata, hazard=list(where))
 
     def restricted_mean(self, times: ArrayLike, newdata: NewData = None) -> xr.DataArray:
-        """The mean time spent in each `state` between the start and each time."""
+        """The mean time spent healthy, ill and dead between the start and each time.
+
+        Parameters
+        ----------
+        times : array_like
+            The horizons, on the data's scale. One before the start gives 0.
+        newdata : DataFrame or dict, optional
+            Covariates, one row for each curve. By default the curve is the population's average.
+
+        Returns
+        -------
+        DataArray
+            Draws in the data's unit of time, with dimensions (chain, draw, time, state); with
+            `newdata`, (chain, draw, time, row, state). The states are "healthy", "ill" and "dead".
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> days = fit.restricted_mean([730]).mean(("chain", "draw"))
+        >>> days.dims, round(float(days.sum()))
+        (('time', 'state'), 730)
+        """
         times, timeline = self._structure.checked_times(times), self._structure.timeline
         start = timeline.start
         ends = np.maximum(times, start)
@@ -150,13 +295,34 @@ class Quantities(Predictions):
 
         Parameters
         ----------
-        profile, baseline : dict, or data frame of one row
-        quantity : str
-            The name of any of the curve methods, such as "survival" or "restricted_mean".
-        kind : {"difference", "ratio"}
-            A ratio is NaN where both curves are zero.
-        family, tau
-            As in `net_survival`, for that quantity. Both profiles get the same copula.
+        times : array_like
+            The times at which to evaluate, on the data's scale.
+        profile, baseline : dict, or DataFrame of one row
+            The covariates of interest, and those to compare them with.
+        quantity : str, default "cumulative_incidence"
+            The method whose curves are compared: that, "survival", "death_without_onset",
+            "net_survival", "state_probabilities", "hazards" or "restricted_mean".
+        kind : {"difference", "ratio"}, default "difference"
+            The profile's curve minus the baseline's, or divided by it. A ratio is NaN where both
+            are zero.
+        family, tau : optional
+            For ``quantity="net_survival"`` only, the copula to assume, as in `net_survival`. Both
+            profiles get the same one.
+
+        Returns
+        -------
+        DataArray
+            Draws with dimensions (chain, draw, time), and then ``state`` or ``hazard`` if the
+            quantity has it.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> gap = fit.contrast([730], {"group": "AML high risk"}, {"group": "AML low risk"})
+        >>> gap.dims, bool((gap > 0).mean() > 0.95)
+        (('chain', 'draw', 'time'), True)
         """
         check_choice(quantity, "quantity", _QUANTITIES)
         check_choice(kind, "kind", ("difference", "ratio"))

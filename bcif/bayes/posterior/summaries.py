@@ -66,15 +66,27 @@ def credible_band(
     ----------
     draws : DataArray
         With dimensions chain, draw and time, as a fit's methods return. Each label of any other
-        dimension gets a band of its own.
-    simultaneous : bool
+        dimension gets a band of its own. Pointwise intervals need no time.
+    ci_prob : float, default 0.95
+        The probability of the band.
+    simultaneous : bool, default True
         True gives the narrowest band of equal pointwise tails that holds the whole curve in
         `ci_prob` of the draws. False gives pointwise equal-tailed intervals.
 
     Returns
     -------
     DataFrame
-        The labels, then estimate, lower and upper.
+        A column for each dimension other than chain and draw, with a row for each combination of
+        their labels, and then ``estimate`` (the posterior mean), ``lower`` and ``upper``.
+
+    Examples
+    --------
+    >>> import bcif
+    >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+    >>> fit = model.fit(random_seed=1, progressbar=False)
+    >>> band = bcif.credible_band(fit.state_probabilities([365, 730]))
+    >>> len(band), list(band)
+    (6, ['time', 'state', 'estimate', 'lower', 'upper'])
     """
     table = summarize(draws, ci_prob, diagnose=False).drop(columns="sd")
     if simultaneous:

@@ -19,8 +19,33 @@ class Tables(Quantities):
     def summary(self, times: ArrayLike | None = None, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The association, the coefficients and the cumulative incidence, with diagnostics.
 
-        The columns are mean, sd, the equal-tailed lower and upper, r_hat, ess_bulk and mcse_mean.
-        From your own model it shows each variable that has up to 12 values.
+        Parameters
+        ----------
+        times : array_like, optional
+            Where to give the population's cumulative incidence; by default at about 20 round times.
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each value, labelled as in ``tau`` or ``cif[365]``. The columns are ``mean``,
+            ``sd``, ``lower``, ``upper``, ``r_hat``, ``ess_bulk`` and ``mcse_mean``. The ``beta_``
+            rows are log hazard ratios. From your own model it also shows each of your variables
+            that has up to 12 values.
+
+        References
+        ----------
+        Vehtari et al. (2021). Rank-normalization, folding, and localization: an improved R-hat for
+        assessing convergence of MCMC. Bayesian Analysis 16, 667-718.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> cohort = bcif.datasets.bmt()
+        >>> fit = bcif.CopulaModel(cohort, knots=4).fit(random_seed=1, progressbar=False)
+        >>> fit.summary([365, 730]).index.tolist()
+        ['tau', 'theta', 'cif[365]', 'cif[730]']
         """
         posterior = self._posterior.draws
         names = ["tau", "theta", "frailty_variance", "participation"]
@@ -46,39 +71,93 @@ class Tables(Quantities):
         ci_prob: float = 0.95,
         simultaneous: bool = True,
     ) -> pd.DataFrame:
-        """A credible band of the cumulative incidence. `bcif.credible_band` does any curve."""
+        """A credible band of the cumulative incidence. `bcif.credible_band` does any curve.
+
+        Parameters
+        ----------
+        times : array_like
+            The times at which to evaluate, on the data's scale.
+        newdata : DataFrame or dict, optional
+            Covariates, one row for each curve. By default the curve is the population's average.
+        ci_prob : float, default 0.95
+            The probability of the band.
+        simultaneous : bool, default True
+            Whether the band holds each curve at all the `times` at once, or at each on its own.
+
+        Returns
+        -------
+        DataFrame
+            The columns are ``time``, with `newdata` also ``row``, and then ``estimate`` (the
+            posterior mean), ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> list(fit.band([180, 365, 730]))
+        ['time', 'estimate', 'lower', 'upper']
+        """
         draws = self.cumulative_incidence(times, newdata)
         return summaries.credible_band(draws, ci_prob=ci_prob, simultaneous=simultaneous)
 
     def hazard_ratios(
         self, *, ci_prob: float = 0.95, times: ArrayLike | None = None
     ) -> pd.DataFrame:
-        """The hazard ratio per unit of each covariate, after the start.
+        """The hazard ratio per unit of each covariate.
 
         In your own model it is the ratio of each pattern to the baseline hazard.
 
         Parameters
         ----------
-        times : array, optional
-            Gives the ratios at these times. Without it, an effect in ``tve()`` is averaged over
-            time. On the duration clock, death after onset reads them as the time since onset.
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed intervals.
+        times : array_like, optional
+            Gives the ratios at these times, wherever the hazard is estimated. On the duration
+            clock, death after onset reads them as the time since onset. By default the ratios are
+            those after the start, and an effect in ``tve()`` is averaged over time.
 
         Returns
         -------
         DataFrame
-            By ``hazard`` and ``covariate``: the posterior median, the equal-tailed interval, and
-            ``prob_above_1``, the posterior probability that the covariate raises the hazard.
+            The columns are ``hazard``, ``covariate``, with `times` also ``time``, and then
+            ``hazard_ratio`` (the posterior median), ``lower``, ``upper`` and ``prob_above_1``, the
+            posterior probability that the covariate raises the hazard.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> ratios = fit.hazard_ratios().set_index(["hazard", "covariate"])["hazard_ratio"]
+        >>> bool(ratios["onset", "group[T.AML low risk]"] < 1)  # against the first group, ALL
+        True
         """
         grid = None if times is None else self._structure.checked_times(times)
         return ratio_tables.hazard_ratios(self._posterior, ci_prob, grid)
 
     def group_effects(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        """The random intercepts, as each group's hazard ratio to a typical group.
+        """The random intercepts, as each group's hazard ratio to a typical group after the start.
+
+        Parameters
+        ----------
+        ci_prob : float, default 0.95
+            The probability of the equal-tailed intervals.
 
         Returns
         -------
         DataFrame
-            By ``hazard``, ``factor`` and ``group``, with the columns of `hazard_ratios`.
+            The columns are ``hazard``, ``factor`` (the name in ``(1|name)``), ``group``,
+            ``hazard_ratio`` (the posterior median), ``lower``, ``upper`` and ``prob_above_1``.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> formula = {"onset": "tve(z8) + (1|z9)"}  # a grade of disease, and the hospital
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), formula, knots=4)
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> fit.group_effects()["group"].tolist()
+        [1, 2, 3, 4]
         """
         return ratio_tables.group_effects(self._posterior, ci_prob)
 

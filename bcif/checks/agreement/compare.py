@@ -58,19 +58,25 @@ def compare_to_reference(
     Parameters
     ----------
     fit : Fit
-    times : array, optional
-        Where to compare the curves; by default ten times spread over the events.
+        The fit to check. It must have its cohort's rows.
+    times : array_like, optional
+        Where to compare the curves; by default at about ten times spread over the events.
     by : column name, optional
         Also compare within each group of this column, whether or not the formula has it.
-    ci_prob : float
-    replicates : int
-        The simulated cohorts. No curve's p-value can be below 1 / (replicates + 1).
+    ci_prob : float, default 0.95
+        The probability of the intervals shown. It does not change the p-values.
+    replicates : int, default 200
+        The number of simulated cohorts, 40 or more, which is rounded up to a multiple of the
+        chains. No curve's p-value can be below 1 / (replicates + 1).
     random_seed : int or Generator, optional
-    progressbar : bool
+        Makes the result repeatable. By default it differs from call to call.
+    progressbar : bool, default True
+        Whether to show progress.
 
     Returns
     -------
     Agreement
+        The verdict and advice, with the tables and plots behind them.
 
     References
     ----------
@@ -79,11 +85,14 @@ def compare_to_reference(
 
     Examples
     --------
+    The hazard of death rises steeply here, and the model holds it constant.
+
     >>> import bcif
     >>> design = bcif.simulate.IllnessDeathDesign(onset=0.1, death=bcif.simulate.Weibull(4, 9))
     >>> model = bcif.IllnessDeathModel(design.sample(500, random_seed=1), knots=1)
     >>> fit = model.fit(random_seed=1, progressbar=False)
-    >>> bcif.compare_to_reference(fit, replicates=40, random_seed=1, progressbar=False).advice
+    >>> check = bcif.compare_to_reference(fit, replicates=40, random_seed=1, progressbar=False)
+    >>> check.advice
     'more intervals than 1 (knots=)'
     """
     if not isinstance(fit, Fit):

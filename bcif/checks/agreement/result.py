@@ -15,32 +15,40 @@ from bcif.reference import TestResult
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Agreement:
-    """The result of `bcif.compare_to_reference`.
+    """The result of `bcif.compare_to_reference`. Printing it shows the verdict.
 
     Attributes
     ----------
-    table : DataFrame
-        By quantity and time: the posterior mean, lower and upper; r_hat, ess_bulk and mcse_mean;
-        the estimator, with reference, reference_lower and reference_upper; and z, the model's gap
-        from the reference in standard deviations of that estimator's error.
-    pvalue : float
-        Of everything that could be tested, curves and counts of events, together.
-    pvalues : Series
-        The posterior predictive p-value of each curve. With weights, clusters or visits, these and
-        z are NaN.
-    residuals : DataFrame
-        Observed and expected events, with the standard error of their difference and its z. The
-        columns events and by say what is counted and by which time, from and to give the span, and
-        covariate and group say among whom. With weights the counts are weighted.
-    advice : str or None
-        If the model is rejected, the one option likeliest to mend it, such as ``'clock="both"'``.
     verdict : list of str
         What was found, in plain words, with any trouble in the sampler first.
+    advice : str or None
+        If the model is rejected, the one option likeliest to mend it, such as ``'clock="both"'``.
+    pvalue : float
+        Of everything that could be tested, curves and counts of events, together. Below 0.05 the
+        model is rejected.
+    pvalues : Series
+        The posterior predictive p-value of each curve, indexed by ``quantity``, or with `by` by
+        ``group`` and ``quantity``. With weights, clusters or visits they are NaN.
+    table : DataFrame
+        A row for each ``quantity`` and ``time``, and with `by` each ``group``. The model's columns
+        are ``mean``, ``lower``, ``upper``, ``r_hat``, ``ess_bulk`` and ``mcse_mean``; the closed
+        form's are ``estimator``, ``reference``, ``reference_lower`` and ``reference_upper``. ``z``
+        is the model's gap from the reference, in standard deviations of that estimator's error, and
+        is NaN where `pvalues` are. The quantities are "cif", "survival", "death_without_onset",
+        "net_survival" and "theta", as far as they apply.
+    residuals : DataFrame
+        Counts of events. The columns ``events`` and ``by`` say what is counted and by which time,
+        ``covariate`` and ``group`` among whom, and ``from`` and ``to`` over which span. Then come
+        ``observed``, ``expected``, the ``se`` of their difference and its ``z``. With weights the
+        counts are weighted.
     prevalence : TestResult or None
-        Whether prevalent and incident cases agree: a check of the data, not of the model.
+        Whether prevalent and incident cases agree: a check of the data, not of the model. It is
+        None where they cannot be compared.
     idata : xarray.DataTree
-        The model's curves (posterior), the replicated estimates (posterior_predictive) and the
-        observed ones (observed_data).
+        A variable for each quantity, in the groups ``posterior`` (the model's curves) and
+        ``posterior_predictive`` (the estimates on any simulated cohorts), with dimensions
+        (chain, draw, time), and in ``observed_data`` (the estimates on the cohort), with (time,).
+        With `by`, the dimension ``group`` comes last. "theta" has no time.
     """
 
     table: pd.DataFrame
@@ -62,17 +70,29 @@ class Agreement:
 
         Parameters
         ----------
-        ax : Axes, or an array of them, optional
+        ax : Axes or array of Axes, optional
             One Axes gets the overlay of one quantity, by default the cumulative incidence.
-            Otherwise give two rows, with a column for each quantity.
+            Otherwise give two rows, with a column for each quantity. By default a new figure is
+            made.
         quantity : str, optional
-            Only this quantity, named as in `table`.
-        group : str
-            With ``by=``, a label from the table's group column.
+            Only this curve, named as in `table`. By default all are drawn.
+        group : str, default "everyone"
+            With ``by=``, a label from the table's column ``group``.
 
         Returns
         -------
-        Axes, or an array of them
+        Axes or array of Axes
+            The one Axes given, or else an array of shape (2, curves).
+
+        Examples
+        --------
+        >>> import bcif
+        >>> design = bcif.simulate.IllnessDeathDesign(onset=0.1, death=bcif.simulate.Weibull(4, 9))
+        >>> model = bcif.IllnessDeathModel(design.sample(500, random_seed=1), knots=1)
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> check = bcif.compare_to_reference(fit, replicates=40, random_seed=1, progressbar=False)
+        >>> check.plot(quantity="survival").shape
+        (2, 1)
         """
         from bcif.display.checks import plot_agreement
 
@@ -85,18 +105,31 @@ class Agreement:
         return plot_agreement(curves, pvalues.to_dict(), ax, self._unit, self._ci_prob)
 
     def plot_residuals(self, ax: Any = None, *, covariate: str | None = None) -> Any:
-        """Draw the ratio of observed to expected events, a panel for each table in `residuals`.
+        """Draw the ratio of observed to expected events, in a panel for each kind in `residuals`.
 
         Parameters
         ----------
         ax : array of Axes, optional
-            One for each panel.
+            One for each panel, that is, for each pair of ``events`` and ``by`` that is shown. By
+            default a new figure is made.
         covariate : str, optional
-            Show each group of this column, which is `by` or one in the formula.
+            Show each group of this column, which is `by` or one in the formula. By default the
+            counts are for everyone.
 
         Returns
         -------
         array of Axes
+            Of shape (panels,).
+
+        Examples
+        --------
+        >>> import bcif
+        >>> design = bcif.simulate.IllnessDeathDesign(onset=0.1, death=bcif.simulate.Weibull(4, 9))
+        >>> model = bcif.IllnessDeathModel(design.sample(500, random_seed=1), knots=1)
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> check = bcif.compare_to_reference(fit, replicates=40, random_seed=1, progressbar=False)
+        >>> check.plot_residuals().shape
+        (4,)
         """
         from bcif.display.checks import plot_residuals
 

@@ -46,8 +46,8 @@ def sensitivity(
 ) -> Sensitivity:
     """Try each copula family at each Kendall's tau, to see what rests on the copula.
 
-    Given a **fit** of any model, it asks how far net survival depends on what no data can show.
-    The copula is changed only for the onsets that death forestalled, and nothing is fitted again.
+    Given a **fit** of any model, it asks how far net survival depends on what no data can show. The
+    copula is changed only for the onsets that death forestalled, and nothing is fitted again.
 
     Given **data**, it asks which copula fits the onsets that were seen. It fits a `CopulaModel` for
     each pair of family and tau, and compares them by cross-validation.
@@ -56,38 +56,58 @@ def sensitivity(
 
     Parameters
     ----------
-    data : Fit, IllnessDeathData, or CompetingRisksData with two causes
-    families : names or Archimedean families
-    taus : numbers, and None for tau estimated
-        By default 0, 0.25, 0.5 and 0.75. None is added if the fit has estimated tau, or if the data
-        or a prior can inform it.
-    times : array, optional
+    data : Fit, IllnessDeathData or CompetingRisksData
+        The fit, or the cohort. CompetingRisksData must have two causes.
+    formula : str or dict, optional
+        With data: the covariates, as in `CopulaModel`.
+    families : str or Archimedean, or a sequence of them, default ("clayton",)
+        The copula families to try.
+    taus : sequence of float or None, optional
+        The values of Kendall's tau, where None stands for tau estimated. By default they are 0,
+        0.25, 0.5 and 0.75, and None too if the fit has estimated tau, or if the data or a prior can
+        inform it.
+    times : array_like, optional
         Where to report net survival and cumulative incidence; by default at about five times.
-    profile, baseline : dict, or data frame of one row, optional
-        With a fit: the covariates to report on in place of the average, and others to contrast
-        them with.
-    formula, knots, condition, start, priors, cause, participation
+    profile, baseline : dict, or DataFrame of one row, optional
+        With a fit: the covariates to report on in place of the population's average, and others to
+        contrast them with.
+    knots, condition, start, priors, cause, participation : optional
         With data: as in `CopulaModel`. A prior for tau applies where tau is estimated.
-    draws, chains, random_seed, **to_pm_sample
-        With data: as in ``model.fit``. From a fit the results involve no further chance.
+    ci_prob : float, default 0.95
+        The probability of the equal-tailed intervals.
+    draws, chains : int, default 1000 and 4
+        With data: the draws in each chain of each fit, and the number of chains.
     executor : concurrent.futures.Executor, optional
         Runs the fits, or a fit's families, in parallel. The results are the same.
+    random_seed : int or Generator, optional
+        With data: makes the fits repeatable. From a fit the results involve no further chance.
+    progressbar : bool, default True
+        Whether to show progress.
+    **to_pm_sample
+        With data: further options of ``model.fit``.
 
     Returns
     -------
     Sensitivity
+        The results of every pair, with their tipping points and a plot.
 
     References
     ----------
-    Rivest and Wells (2001), Journal of Multivariate Analysis 79, 138-155.
+    Rivest and Wells (2001). A martingale approach to the copula-graphic estimator for the survival
+    function under dependent censoring. Journal of Multivariate Analysis 79, 138-155.
+
+    Zheng and Klein (1995). Estimates of marginal survival for dependent competing risks based on an
+    assumed copula. Biometrika 82, 127-138.
 
     Examples
     --------
     >>> import bcif
-    >>> fit = bcif.IllnessDeathModel(bcif.datasets.bmt()).fit(random_seed=1, progressbar=False)
-    >>> result = bcif.sensitivity(fit, families=["clayton", "gumbel"], times=[730])
-    >>> result.tipping_point("net_survival", above=0.5)["holds"].tolist()
-    ['below', 'below']
+    >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+    >>> fit = model.fit(random_seed=1, progressbar=False)
+    >>> result = bcif.sensitivity(fit, times=[730], progressbar=False)
+    >>> net = result.draws["net_survival"].sel(family="clayton", time=730).mean(("chain", "draw"))
+    >>> bool(net.sel(tau=0.75) < net.sel(tau=0) - 0.1)
+    True
     """
     hint = "Give the result of model.fit(), or a cohort."
     check_data(data, "sensitivity", Fit, IllnessDeathData, CompetingRisksData, hint=hint)

@@ -24,7 +24,7 @@ _FIT = ["elpd_loo", "elpd_diff", "elpd_diff_se", "pareto_k", "r_hat", "ess_bulk"
 
 
 class Sensitivity:
-    """The result of `bcif.sensitivity`."""
+    """The result of `bcif.sensitivity`, for each pair of a copula family and a Kendall's tau."""
 
     def __init__(self, outcomes: dict[Cell, Outcome], route: Route, ci_prob: float) -> None:
         self._outcomes, self._route, self._ci_prob = outcomes, route, ci_prob
@@ -32,12 +32,15 @@ class Sensitivity:
 
     @cached_property
     def cells(self) -> pd.DataFrame:
-        """A row for each pair: its status, LOO, the sampler's diagnostics and any message.
+        """A data frame with a row for each pair, on how its fit went.
 
-        The status is "ok", "failed" or "out of range". ``tau`` is NaN where it is estimated, and
-        ``elpd_diff`` is measured from the best pair. Its standard error includes the Monte Carlo
-        error of both fits, which alone is ``elpd_diff_mcse``. From one fit the LOO columns are NaN,
-        as every pair predicts alike.
+        The columns ``family``, ``tau`` (NaN where it is estimated) and ``tau_estimated`` name the
+        pair. ``status`` is "ok", "failed" or "out of range", and ``message`` gives any reason or
+        warning. ``r_hat``, ``ess_bulk`` and ``divergences`` are the sampler's diagnostics.
+
+        Cross-validation gives ``elpd_loo``, the largest ``pareto_k``, and ``elpd_diff``, which is
+        measured from the best pair. ``elpd_diff_se`` includes the Monte Carlo error of both fits,
+        which alone is ``elpd_diff_mcse``. From one fit these are NaN, as every pair predicts alike.
         """
         scored = [one for one in self._fitted.values() if one.loo is not None]
         best, rows = max(scored, key=lambda one: one.loo.elpd, default=None), []
@@ -54,10 +57,11 @@ class Sensitivity:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each pair and quantity, by time or covariate, with the columns of `cells`.
+        """A data frame with a row for each pair and quantity, by time or by covariate.
 
-        The quantities are those of `draws`, as the posterior mean and equal-tailed interval. A pair
-        that was not fitted has one row, with its status and message.
+        It has the columns of `cells` but ``elpd_diff_mcse``, and ``quantity`` (a variable of
+        `draws`), ``time``, ``covariate``, the posterior ``mean`` and the equal-tailed ``lower`` and
+        ``upper``. A pair that was not fitted has one row, with its status and message.
         """
         rows = []
         for about, outcome in zip(
@@ -73,10 +77,12 @@ class Sensitivity:
 
     @cached_property
     def draws(self) -> xr.Dataset:
-        """``net_survival``, ``cif``, ``kendall_tau`` and any ``hazard_ratio_`` of every pair.
+        """A Dataset of every pair's draws, with dimensions (family, tau, chain, draw) first.
 
-        With a baseline, both curves also have a ``_baseline``, a ``_difference`` and a ``_ratio``.
-        The dimension ``tau`` has the fixed values, and "estimated". Unfitted pairs are NaN.
+        ``net_survival`` and ``cif`` then have ``time``, any ``hazard_ratio_`` variable has its
+        covariates, and ``kendall_tau`` has no more. With a baseline, both curves also have a
+        ``_baseline``, a ``_difference`` and a ``_ratio``. The labels of ``tau`` are the fixed
+        values, and "estimated". Pairs that were not fitted are NaN.
         """
         families = list(dict.fromkeys(cell.family.name for cell in self._outcomes))
         taus = list(dict.fromkeys(cell.label for cell in self._outcomes))
@@ -91,17 +97,30 @@ class Sensitivity:
     def bounds(self) -> pd.DataFrame:
         """Peterson's bounds on net survival, between which every copula's curve lies.
 
-        The limits ``lower`` and ``upper`` add each side's uncertainty. From a fit the bounds are
-        its posterior's; with a baseline they bound the difference, even if the two copulas differ.
+        A data frame with the columns ``time``, ``lower_bound`` and ``upper_bound``, and the limits
+        ``lower`` and ``upper``, which add each side's uncertainty. From a fit the bounds are
+        posterior means; with a baseline they bound the difference, even if the two copulas differ.
+
+        References
+        ----------
+        Peterson (1976). Bounds for a joint distribution function with fixed sub-distribution
+        functions: application to competing risks. Proceedings of the National Academy of Sciences
+        73, 11-13.
         """
         return self._route.bounds()
 
     @cached_property
     def prior_sensitivity(self) -> pd.DataFrame:
-        """How far tau and the curves move when ArviZ power-scales the prior or the likelihood.
+        """How far tau and the curves move when the prior or the likelihood is raised to a power.
 
-        The columns ``prior`` and ``likelihood`` are those of ``arviz.psense_summary``, which takes
-        0.05 or more as sensitive.
+        A data frame with the columns ``family``, ``tau``, ``tau_estimated``, ``quantity`` and
+        ``time``; ``prior`` and ``likelihood`` as in ``arviz.psense_summary``, which takes 0.05 or
+        more as sensitive; and a ``diagnosis`` in words.
+
+        References
+        ----------
+        Kallioinen et al. (2024). Detecting and diagnosing prior and likelihood sensitivity with
+        power-scaling. Statistics and Computing 34, 57.
         """
         found = zip(self._some(), self._route.power_scaling(self._fitted), strict=True)
         parts = [table.assign(**cell.keys) for cell, table in found]
@@ -125,22 +144,43 @@ class Sensitivity:
     ) -> pd.DataFrame:
         """The tau at which a conclusion stops holding, between the lowest and highest of `taus`.
 
-        The conclusion is that `quantity`, at a `time` or for a `covariate`, is `above` (or `below`)
-        a value, with at least this posterior `probability`. That is one-sided: 0.975 matches the
-        ends of a 95% interval. From one fit, tau is continuous; from refits, it is interpolated
-        between the fixed values.
+        From one fit, tau is continuous; from refits, it is interpolated between the fixed values.
+
+        Parameters
+        ----------
+        quantity : str
+            A variable of `draws`, such as "net_survival" or "net_survival_difference".
+        above, below : float, optional
+            The value that the quantity is concluded to be above, or below. Give exactly one.
+        time : float, optional
+            For a curve, one of the analysis's times. It may be left out if there is only one.
+        covariate : str, optional
+            For a hazard ratio, its covariate. It may be left out if there is only one.
+        probability : float, default 0.95
+            The posterior probability that the conclusion must have. It is one-sided: 0.975 matches
+            the ends of a 95% interval.
 
         Returns
         -------
         DataFrame
-            For each family and crossing: ``tau``, the values on the grid on either side, and where
-            the conclusion ``holds``: "below" or "above" that tau. If it never changes, ``tau`` is
-            NaN and it holds "throughout" or "nowhere" on the grid.
+            A row for each ``family`` and crossing, with its ``tau``, the values ``grid_below`` and
+            ``grid_above`` on either side, and where the conclusion ``holds``: "below" or "above"
+            that tau. If it never changes, ``tau`` is NaN and it holds "throughout" or "nowhere".
 
             From one fit there are also the ``median``, ``lower`` and ``upper`` of `tipping_draws`,
             and the probabilities that the quantity is past the value at every tau
             (``prob_throughout``), at none (``prob_nowhere``), and that it somewhere crosses the
             other way (``prob_reversed``), so that one tipping point does not describe it.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> result = bcif.sensitivity(fit, times=[730], progressbar=False)
+        >>> tip = result.tipping_point("net_survival", above=0.5)
+        >>> tip[["family", "holds"]].values.tolist(), bool(0.3 < tip["tau"][0] < 0.6)
+        ([['clayton', 'below']], True)
         """
         found = self._tips(Conclusion(quantity, above, below, time, covariate, probability))
         return pd.DataFrame([tip.row(tails(self._ci_prob)) for tip in found])
@@ -159,16 +199,33 @@ class Sensitivity:
 
         Parameters
         ----------
-        quantity, above, below, time, covariate, probability
-            As in `tipping_point`.
+        quantity : str
+            A variable of `draws`, such as "net_survival" or "net_survival_difference".
+        above, below : float, optional
+            The value that the quantity is concluded to be above, or below. Give exactly one.
+        time : float, optional
+            For a curve, one of the analysis's times. It may be left out if there is only one.
+        covariate : str, optional
+            For a hazard ratio, its covariate. It may be left out if there is only one.
+        probability : float, default 0.95
+            As in `tipping_point`. Here it only decides which crossings are described.
 
         Returns
         -------
         DataArray
-            By family, chain and draw, with an entry along ``family`` for each row of
+            With dimensions (family, chain, draw), and an entry along ``family`` for each row of
             `tipping_point`. A draw that crosses several times gives the crossing nearest to that
             row's, in the same direction. One with none is ``inf`` or ``-inf``: it would have to tip
             above the highest of `taus`, or below the lowest.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> result = bcif.sensitivity(fit, times=[730], progressbar=False)
+        >>> result.tipping_draws("net_survival", above=0.5).shape
+        (1, 4, 1000)
         """
         if self._route.refits:
             raise ValueError(
@@ -187,7 +244,32 @@ class Sensitivity:
     def stacking_weights(self, tau: float | None = None) -> pd.Series:
         """The families' weights in the mixture that best predicts a person left out.
 
-        The families are compared at this fixed `tau`, or by default with tau estimated.
+        It needs a fit for each pair, so `bcif.sensitivity` must have been given data.
+
+        Parameters
+        ----------
+        tau : float, optional
+            The fixed tau, one of `taus`, at which the families are compared. By default they are
+            compared with tau estimated.
+
+        Returns
+        -------
+        Series
+            Weights that sum to 1, indexed by the families that were fitted.
+
+        References
+        ----------
+        Yao, Vehtari, Simpson and Gelman (2018). Using stacking to average Bayesian predictive
+        distributions. Bayesian Analysis 13, 917-1007.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> options = {"families": ["clayton", "independence"], "taus": [None], "knots": 4}
+        >>> cohort = bcif.datasets.bmt()
+        >>> result = bcif.sensitivity(cohort, **options, random_seed=1, progressbar=False)
+        >>> result.stacking_weights().idxmax()
+        'clayton'
         """
         loos = {cell.family.name: one.loo for cell, one in self._at(tau).items()}
         if self._route.first_events:
@@ -203,8 +285,36 @@ class Sensitivity:
     ) -> xr.Dataset:
         """The families' `draws`, mixed by `stacking_weights`.
 
-        The weights come from the upper wedge. They say nothing about the assumption behind net
-        survival, so the mixture does not replace showing the whole range.
+        The weights come from the onsets that were seen. They say nothing about the assumption
+        behind net survival, so the mixture does not replace showing the whole range.
+
+        Parameters
+        ----------
+        tau : float, optional
+            The fixed tau, one of `taus`, at which the families are compared. By default they are
+            compared with tau estimated.
+        random_seed : int or Generator, optional
+            Makes the result repeatable. By default it differs from call to call.
+
+        Returns
+        -------
+        Dataset
+            The variables of `draws`, without the dimensions ``family`` and ``tau``. Each draw is
+            that of a family chosen at random by its weight.
+
+        References
+        ----------
+        Yao, Vehtari, Simpson and Gelman (2018). Using stacking to average Bayesian predictive
+        distributions. Bayesian Analysis 13, 917-1007.
+
+        Examples
+        --------
+        >>> import bcif
+        >>> options = {"families": ["clayton", "independence"], "taus": [None], "knots": 4}
+        >>> cohort = bcif.datasets.bmt()
+        >>> result = bcif.sensitivity(cohort, **options, random_seed=1, progressbar=False)
+        >>> result.average(random_seed=1)["cif"].dims
+        ('chain', 'draw', 'time')
         """
         weights, cells = self.stacking_weights(tau).clip(lower=0), self._at(tau)
         stacked = xr.concat([one.draws for one in cells.values()], "family")
@@ -231,8 +341,25 @@ class Sensitivity:
 
         From one fit the middle panel has net survival at the last time, against tau.
 
-        `ax` is an array of Axes with a row for each fitted family and three columns, or one Axes
-        for the fan of a single family. The Axes are returned.
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+            A row for each fitted family, with three columns; or one Axes, for the fan of a single
+            family. By default a new figure is made.
+
+        Returns
+        -------
+        Axes or array of Axes
+            The one Axes given, or else an array of shape (families, 3).
+
+        Examples
+        --------
+        >>> import bcif
+        >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
+        >>> fit = model.fit(random_seed=1, progressbar=False)
+        >>> result = bcif.sensitivity(fit, times=[730], progressbar=False)
+        >>> result.plot().shape
+        (1, 3)
         """
         return self._route.plot(self._some(), self.cells[self.cells["status"] == "ok"], ax)
 
