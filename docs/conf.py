@@ -35,6 +35,7 @@ autodoc_typehints = "none"
 napoleon_google_docstring = False
 # Listed like parameters, an attribute that is also a property is not indexed twice.
 napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_use_param = False  # or parameters that share a description each repeat it
 napoleon_use_rtype = False
 
 html_theme = "furo"

@@ -58,6 +58,13 @@ def check_flag(value: Any, name: str, hint: str = "") -> bool:
     return bool(value)
 
 
+def check_switch(value: Any, name: str) -> bool:
+    """A flag that has always taken any value, such as 1. But Python takes "no" for true."""
+    if isinstance(value, str) and value.strip().lower() in ("no", "n", "false", "f", "off", "0"):
+        check_flag(value, name)
+    return bool(value)
+
+
 def check_choice(value: Any, name: str, choices: Collection[Any]) -> None:
     """One of a few words or labels."""
     if not isinstance(value, Hashable) or value not in set(choices):

@@ -1,6 +1,9 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
+import bcif
 from bcif.core import arguments as check
 
 
@@ -57,3 +60,15 @@ def test_a_seed_is_kept_or_drawn_repeatably():
     assert check.check_seed(2**80) == 2**80
     first, again, other = (check.check_seed(np.random.default_rng(seed)) for seed in (1, 1, 2))
     assert first == again != other
+
+
+def test_the_word_no_is_not_taken_for_yes():
+    heart = bcif.datasets.stanford_heart()
+    for function, name in [
+        (partial(bcif.reference.long_term_incidence, heart, "rejection"), "adjusted"),
+        (partial(bcif.aalen_johansen, heart, "rejection"), "at_risk_on_entry"),
+        (partial(bcif.kaplan_meier, heart), "at_risk_on_entry"),
+    ]:
+        with pytest.raises(ValueError, match=f"{name} must be True or False; got 'No'"):
+            function(**{name: "No"})
+    assert [check.check_switch(value, "x") for value in (1, "yes", 0, None)] == [1, 1, 0, 0]

@@ -6,7 +6,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from scipy.stats import rankdata
 
-from bcif.core.arguments import check_ci_prob
+from bcif.core.arguments import check_ci_prob, check_switch
 
 MAX_R_HAT, MIN_ESS = 1.01, 400
 _SAMPLE = ("chain", "draw")
@@ -89,7 +89,7 @@ def credible_band(
     (6, ['time', 'state', 'estimate', 'lower', 'upper'])
     """
     table = summarize(draws, ci_prob, diagnose=False).drop(columns="sd")
-    if simultaneous:
+    if check_switch(simultaneous, "simultaneous"):
         if "time" not in draws.dims:
             raise ValueError("A simultaneous band needs draws with a time dimension.")
         values = _columns(draws)[0].reshape(len(table), -1)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bcif.core.arguments import check_choice, check_data, check_number
+from bcif.core.arguments import check_choice, check_data, check_number, check_switch
 from bcif.core.estimands import Estimand
 from bcif.data import CompetingRisksData, IllnessDeathData, SurvivalData
 from bcif.data.lives import refuse_risk_on_entry
@@ -88,7 +88,7 @@ def aalen_johansen(
         min_at_risk=check_number(min_at_risk, "min_at_risk", 0),
         closed=at_risk_on_entry,
     )
-    if at_risk_on_entry:
+    if check_switch(at_risk_on_entry, "at_risk_on_entry"):
         refuse_risk_on_entry(data)
     return estimate(estimator, data, start, by, Support("aalen_johansen", design=True))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bcif.core.arguments import check_choice, check_data
+from bcif.core.arguments import check_choice, check_data, check_switch
 from bcif.core.estimands import Measure
 from bcif.data import CompetingRisksData, IllnessDeathData
 from bcif.reference.counting.risk_tables import counted_influence, log_survival_influence
@@ -69,6 +69,7 @@ def long_term_incidence(
     """
     check_data(data, "long_term_incidence", CompetingRisksData, IllnessDeathData)
     check_choice(form, "form", MASSES)
+    adjusted = check_switch(adjusted, "adjusted")
     function = partial(_long_term, cause=choose_cause(data, cause), adjusted=adjusted, form=form)
     return evaluate(
         function, data, start, by, Support("long_term_incidence", instead="aalen_johansen")

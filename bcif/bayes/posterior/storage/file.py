@@ -39,6 +39,7 @@ from bcif.bayes.spec.covariates import Covariates
 from bcif.bayes.spec.entry import RULES
 from bcif.copulas import Archimedean, get_family
 from bcif.copulas.lookup import is_built_in
+from bcif.core.arguments import check_switch
 from bcif.core.files import atomic_path
 from bcif.core.version import VERSION
 from bcif.core.warnings import collected
@@ -74,7 +75,7 @@ def write(posterior: Posterior, path: str | os.PathLike[str], rows: bool) -> Non
     groups = _groups(posterior.idata)
     if "cohort" in groups:
         raise ValueError('A saved fit keeps its rows in the group "cohort". Rename yours.')
-    if rows and posterior.with_rows is not None:
+    if check_switch(rows, "rows") and posterior.with_rows is not None:
         groups["cohort"], stored["model"] = pack_model(posterior.with_rows)
     else:
         groups = {name: group for name, group in groups.items() if name in _WITHOUT_ROWS}

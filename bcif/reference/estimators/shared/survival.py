@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bcif.core.arguments import check_data, check_number
+from bcif.core.arguments import check_data, check_number, check_switch
 from bcif.core.estimands import Estimand, Measure, Quantity
 from bcif.data import CompetingRisksData, IllnessDeathData, SurvivalData, advice
 from bcif.data.group_advice import Grouping
@@ -27,7 +27,7 @@ def check_rules(
     data: Any, function: str, min_at_risk: float, at_risk_on_entry: bool, by: str | None
 ) -> dict[str, Any]:
     check_data(data, function, SurvivalData, CompetingRisksData, IllnessDeathData)
-    if at_risk_on_entry:
+    if check_switch(at_risk_on_entry, "at_risk_on_entry"):
         refuse_risk_on_entry(data)
     if isinstance(data, IllnessDeathData):
         way_out = "For the time free of both onset and death, pass data.first_event()."
