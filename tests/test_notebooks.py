@@ -48,7 +48,7 @@ def outputs(notebook):
 
 
 def test_no_lesson_is_missing():
-    assert [path.name[:2] for path in NOTEBOOKS] == [f"{k:02}" for k in range(1, 8)]
+    assert [path.name[:2] for path in NOTEBOOKS] == [f"{k:02}" for k in range(1, 10)]
 
 
 @each_lesson
