@@ -84,3 +84,8 @@ def test_a_citation_needs_the_right_authors_and_year():
 
 def test_every_citation_has_an_entry(cited, entries):
     assert {c: file for c, file in cited.items() if not any(names(c, e) for e in entries)} == {}
+
+
+def test_every_entry_is_cited(cited, entries):
+    assert len(set(entries)) == len(entries)
+    assert [e for e in entries if not any(names(c, e) for c in cited)] == []
