@@ -158,7 +158,7 @@ class Model:
         Parameters
         ----------
         times : array_like, optional
-            The times at which to evaluate; by default about 40, over the cohort's span.
+            The times at which to evaluate; by default a fine grid over the cohort's span.
         draws : int, default 500
             The number of draws.
         random_seed : int or Generator, optional

@@ -79,9 +79,9 @@ class Plots(Quantities):
         ax : Axes, optional
             Where to draw; by default on a new figure.
         quantity : str, default "cumulative_incidence"
-            That, "survival", "death_without_onset", "net_survival" or "hazards". The last draws
-            them all on a log scale over the crude rates. One that runs on the time since onset gets
-            a second panel, or the top axis of `ax`.
+            The curve to draw; also "survival", "death_without_onset", "net_survival" or "hazards".
+            The hazards are drawn together on a log scale, over the crude rates. One that runs on
+            the time since onset gets a second panel, or the top axis of `ax`.
         times : array_like, optional
             The times to draw; by default a fine grid over the cohort's span. For hazards, only the
             earliest and the latest matter.

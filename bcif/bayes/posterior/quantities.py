@@ -300,7 +300,7 @@ class Quantities(Predictions):
         profile, baseline : dict, or DataFrame of one row
             The covariates of interest, and those to compare them with.
         quantity : str, default "cumulative_incidence"
-            The method whose curves are compared: that, "survival", "death_without_onset",
+            The method whose curves are compared; also "survival", "death_without_onset",
             "net_survival", "state_probabilities", "hazards" or "restricted_mean".
         kind : {"difference", "ratio"}, default "difference"
             The profile's curve minus the baseline's, or divided by it. A ratio is NaN where both
