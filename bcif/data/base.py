@@ -64,7 +64,7 @@ class Data:
 
         Parameters
         ----------
-        mask : array of bool, of shape (people,)
+        mask : array of bool
             One value per row of `frame`, such as ``data.frame["sex"] == "F"``.
 
         Returns

@@ -94,7 +94,7 @@ class Plots(Quantities):
         simultaneous : bool, default False
             Whether the band holds each curve at all times at once, or at each on its own.
         label : str, optional
-            The curve's name in the legend. It is not used with `newdata`.
+            The curve's name in the legend. With `newdata` it opens each row's name.
         family, tau : optional
             For ``quantity="net_survival"`` only, the copula to assume, as in `net_survival`.
 
@@ -108,24 +108,25 @@ class Plots(Quantities):
         >>> import bcif
         >>> model = bcif.IllnessDeathModel(bcif.datasets.bmt(), "group")
         >>> fit = model.fit(random_seed=1, progressbar=False)
-        >>> ax = fit.plot(newdata={"group": ["ALL", "AML low risk"]})
+        >>> ax = fit.plot(newdata={"group": ["ALL", "AML low risk"]}, label="Markov")
         >>> [text.get_text() for text in ax.get_legend().get_texts()]
-        ['group = ALL', 'group = AML low risk']
+        ['Markov, group = ALL', 'Markov, group = AML low risk']
         """
         from bcif.display.posterior import plot_bands
 
         check_choice(quantity, "quantity", [*LABELS, "hazards"])
         options = copula_options(quantity, family, tau)
-        if quantity == "hazards":
-            rows = [label] if newdata is None else _row_names(self._table(newdata), self._structure)
-            hazards = partial(self.hazards, newdata=newdata)
-            return plot_hazards(self._posterior, hazards, rows, ax, times, ci_prob, simultaneous)
-        times = self._plot_times(quantity) if times is None else times
-        draws = getattr(self, quantity)(times, newdata, **options)
         names = [label]
         if newdata is not None:
-            draws = draws.assign_coords(row=np.arange(draws.sizes["row"]))
             names = _row_names(self._table(newdata), self._structure)
+            names = names if label is None else [f"{label}, {name}" for name in names]
+        if quantity == "hazards":
+            hazards = partial(self.hazards, newdata=newdata)
+            return plot_hazards(self._posterior, hazards, names, ax, times, ci_prob, simultaneous)
+        times = self._plot_times(quantity) if times is None else times
+        draws = getattr(self, quantity)(times, newdata, **options)
+        if newdata is not None:
+            draws = draws.assign_coords(row=np.arange(draws.sizes["row"]))
         table = summaries.credible_band(draws, ci_prob=ci_prob, simultaneous=simultaneous)
         parts = [table] if newdata is None else [part for _, part in table.groupby("row")]
         kind = "simultaneous band" if simultaneous else "pointwise interval"

@@ -12,6 +12,7 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 from bcif.checks.sensitivity.cell import Cell, Outcome
 from bcif.checks.sensitivity.route import Route
 from bcif.core.arguments import check_choice, check_ci_prob
+from bcif.core.warnings import warn
 
 _STEP, _PARTS = 0.025, 5  # between the taus that are computed, and the parts interpolated in each
 
@@ -53,6 +54,16 @@ class Conclusion:
                 "Use a difference, or another time."
             )
         return values - self.above if self.above is not None else -(values - (self.below or 0.0))
+
+    def warn_if_unused(self, draws: xr.Dataset) -> None:
+        dims = set(draws[self.quantity].dims) - {"chain", "draw", "tau"}
+        if self.time is not None and "time" not in dims:
+            warn(f"time= has no effect on this conclusion: {self.quantity} is one for all times.")
+        if self.covariate is not None and not dims - {"time"}:
+            warn(
+                f"covariate= has no effect on this conclusion, as {self.quantity} is not a hazard "
+                "ratio. For a curve at given covariates, pass profile= to sensitivity."
+            )
 
 
 @dataclass(frozen=True)
@@ -119,6 +130,7 @@ def tips(fitted: dict[Cell, Outcome], route: Route, conclusion: Conclusion) -> l
             by_family.setdefault(cell.family.name, {})[cell] = conclusion.margin(outcome.draws)
     if max(map(len, by_family.values()), default=0) < 2:
         raise ValueError("A tipping point needs two or more fixed values of tau in a family.")
+    conclusion.warn_if_unused(next(iter(fitted.values())).draws)
     found = []
     for name, each in by_family.items():
         grid = np.array([cell.tau for cell in each])

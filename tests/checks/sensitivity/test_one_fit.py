@@ -80,6 +80,8 @@ def test_the_tipping_point_is_continuous_and_has_a_posterior(fit, result):
     root = optimize.brentq(lambda tau: one.net_survival(730, tau=tau).item() - 0.5, -0.2, 0.8)
     assert draws[k] == pytest.approx(root, abs=1e-4)
     assert result.tipping_point("cif", time=730, above=0.1)["holds"].tolist() == ["throughout"] * 2
+    with pytest.warns(bcif.BcifWarning, match="covariate= has no effect.*pass profile="):
+        result.tipping_point("cif", time=730, covariate="group", above=0.1)
 
 
 def test_a_contrast_is_the_fits_own(grouped):
