@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from bcif.app.names import Names
+from bcif.app.series import Risk, Series
 from bcif.data import IllnessDeathData, access
 from bcif.data.illness_death import examine
+from bcif.reference import Curve
 
 CHAINS = 4
 WINDOWS = "onsets known only to a window"
@@ -18,30 +20,41 @@ DEFAULT, REFINED, CLAYTON = "illness-death model", "refined illness-death model"
 
 @dataclass(frozen=True)
 class Estimate:
-    """The incidence of onset at one time, among those in the state `given` at `start`."""
+    """A candidate for the answer: its curve, and its value at the time to quote."""
 
-    name: str
-    given: str
-    start: float
-    time: float
-    value: float
-    lower: float
-    upper: float
+    series: Series
+    risk: Risk
+    call: str
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class EntryEffect:
+    """The clearer of the tests of independent entry."""
+
+    matters: bool
+    tau: float  # positive if late entrants do better
+    event: str
 
 
 @dataclass
 class Found:
-    """The assumptions that some test has rejected so far."""
+    """What the tests have shown so far. None stands for a test that was not made."""
 
-    entry_matters: bool = False
-    cases_differ: bool = False  # prevalent from incident ones
-    duration_matters: bool = False  # to death after onset
+    entry: EntryEffect | None = None
+    cases_differ: bool | None = None  # prevalent from incident ones
+    duration_matters: bool | None = None  # to death after onset
+    duration_hinted: bool = False  # by its own test, though the model as a whole stands
+    group_unsound: bool = False  # some group's prevalent cases cannot be used
+    keywords: dict[str, Any] = field(default_factory=dict)  # of the model that the checks call for
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
     data: Any
     names: Names
+    title: str
+    call: str
     by: str | None
     start: float | None
     times: np.ndarray
@@ -51,7 +64,8 @@ class Analysis:
     random_seed: int
     executor: Executor | None
     progressbar: bool
-    # Both by the model's name as it stands within a sentence.
+    file_warnings: list[str] = field(default_factory=list)  # from a command that read the data
+    # All by the model's name as it stands within a sentence.
     fits: dict[str, Any] = field(default_factory=dict)
     comparisons: dict[str, Any] = field(default_factory=dict)
     estimates: dict[str, Estimate] = field(default_factory=dict)  # also SIMPLE and INCIDENT
@@ -59,16 +73,24 @@ class Analysis:
     methods: list[str] = field(default_factory=list)  # the sentences of the last section
 
     @property
+    def illness_death(self) -> bool:
+        return isinstance(self.data, IllnessDeathData)
+
+    @property
     def follows_the_ill(self) -> bool:
         """Whether deaths after onset were seen."""
-        return isinstance(self.data, IllnessDeathData) and not examine(self.data).unfollowed
+        return self.illness_death and not examine(self.data).unfollowed
 
     @property
     def uses_prevalent_cases(self) -> bool:
         """Whether the default estimate of incidence does."""
-        if not isinstance(self.data, IllnessDeathData):
+        if not self.illness_death:
             return False
         return self.data.recruited == "alive" and not examine(self.data).obstacle
+
+    @property
+    def staggered(self) -> bool:
+        return bool(np.ptp(self.data.entry) > 0)
 
     @property
     def windows(self) -> bool:
@@ -82,6 +104,11 @@ class Analysis:
         return [name for name, column in given.items() if column is not None]
 
     @property
+    def best_model(self) -> str | None:
+        """The illness-death model that has been through the most checks."""
+        return next((name for name in (REFINED, DEFAULT) if name in self.fits), None)
+
+    @property
     def sampling(self) -> dict[str, Any]:
         return {"random_seed": self.random_seed, "progressbar": self.progressbar}
 
@@ -89,6 +116,19 @@ class Analysis:
     def level(self) -> str:
         return f"{100 * self.ci_prob:g}%"
 
-    def interval(self, estimate: float, lower: float, upper: float) -> str:
-        value, low, high = (f"{x:#.3g}".removesuffix(".") for x in (estimate, lower, upper))
-        return f"{value} ({self.level} interval {low} to {high})"
+    def series(self, curve: Curve) -> Series:
+        return Series.of_curve(curve, self.ci_prob, self.random_seed)
+
+    def interval(self, risk: Risk) -> str:
+        return str(risk).replace("(", f"({self.level} interval ")
+
+    def population(self, series: Series) -> str:
+        """Whom a curve describes."""
+        start = self.names.time(series.start)
+        if series.given == "healthy":
+            return f"people who are alive and free of {self.names.disease} at {start}"
+        if series.start == 0:
+            return f"people followed from {start}"
+        if self.illness_death:
+            return f"everyone alive at {start}, whether or not they are ill by then"
+        return f"people who have had no event by {start}"

@@ -47,19 +47,23 @@ class Names:
 
     def time(self, time: float) -> str:
         """What follows "by" or "at": "age 80", "5 years after transplant" or "80 years"."""
-        number = format_number(time)
         if time == 0:
             return "birth" if self.is_age else self._origin or "the start"
         if self.is_age and self.unit == "years":
-            return f"age {number}"
-        span = f"{number} {self.unit.removesuffix('s') if time == 1 else self.unit}"
+            return f"age {format_number(time)}"
+        span = self.span(time)
         if self.is_age:
             return f"{span} of age"
         return f"{span} after {self._origin}" if self._origin else span
 
+    def span(self, length: float) -> str:
+        return (
+            f"{format_number(length)} {self.unit.removesuffix('s') if length == 1 else self.unit}"
+        )
+
     def among(self, label: Hashable) -> str:
         name = self.groups[label]
-        return f"among {name}" if label in self.named else f"in the group {name}"
+        return f"among {name}" if label in self.named else f"where {name}"
 
 
 def check_names(
@@ -74,7 +78,7 @@ def check_names(
     cause = None
     if isinstance(data, CompetingRisksData):
         cause = _leading_cause(data, disease)
-        disease = event_name(cause)
+        disease = None if cause is None else event_name(cause)
     usual = "the disease" if isinstance(data, IllnessDeathData) else "the event"
     groups, named = _groups(data, by, group_names)
     return Names(data.unit, disease or usual, time_scale, groups, named, cause)
@@ -90,7 +94,7 @@ def _check_name(name: object, argument: str) -> str:
 
 def _leading_cause(data: CompetingRisksData, disease: str | None) -> Any:
     if disease is None:
-        return data.causes[0]
+        return next(iter(data.causes), None)
     for cause in data.causes:
         if _is_spelt(cause, disease):
             return cause

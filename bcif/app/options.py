@@ -47,7 +47,10 @@ def spelling(args: argparse.Namespace) -> list[str]:
     pairs += [(said, typed) for said, typed, given in _IRREGULAR if options.get(given)]
     if "method" in options:
         pairs.append(("aalen_johansen", "--method aalen-johansen"))
-    return [f"On the command line, {'; '.join(f'{said} is {typed}' for said, typed in pairs)}."]
+    line = f"On the command line, {'; '.join(f'{said} is {typed}' for said, typed in pairs)}."
+    if options.get("no_models") is False:
+        line += " A model's arguments, such as clock, are Python's only: the report tries them."
+    return [line]
 
 
 def listed_times(args: argparse.Namespace) -> list[float] | None:

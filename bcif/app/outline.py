@@ -1,23 +1,40 @@
-"""Which sections a report has, and in what order."""
+"""Which sections a report has, the order in which they are worked out, and that on the page."""
 
+from bcif.app import estimates, outcomes
 from bcif.app.analysis import Analysis
-from bcif.app.sections import association, cohort, curves, headline, methods
-from bcif.display.report import Section
+from bcif.app.sections import (
+    answer,
+    association,
+    choice,
+    cohort,
+    design,
+    methods,
+    rates,
+    risks,
+    trust,
+)
+from bcif.display.report import Page, Section
 
 
-def write_sections(analysis: Analysis) -> list[Section]:
-    sections = [cohort.write(analysis), curves.write(analysis)]
-    if analysis.follows_the_ill:
-        sections.append(association.write(analysis))
-        if analysis.models:
-            from bcif.app.sections import agreement, models, sensitivity  # these load PyMC
+def write_page(analysis: Analysis) -> Page:
+    people, checks, choosing = cohort.write(analysis), design.write(analysis), choice.begin()
+    estimates.add_closed_forms(analysis, choosing)
+    modelling: list[Section] = []
+    if analysis.follows_the_ill and analysis.models:
+        from bcif.app.sections import agreement, models, sensitivity  # these load PyMC
 
-            sections += [part.write(analysis) for part in (models, agreement, sensitivity)]
-    else:
-        sections[-1].add(
-            "text",
-            "The association of onset with death, the Bayesian models and the sensitivity "
-            "analysis are left out: they need follow-up for death after onset.",
-        )
-    headline.write(analysis, sections[1])
-    return [*sections, methods.write(analysis)]
+        modelling = [part.write(analysis) for part in (models, agreement, sensitivity)]
+
+    candidates, numbers = estimates.candidates(analysis), risks.begin(analysis)
+    chosen = estimates.choose(candidates)
+    curves = outcomes.gather(analysis, chosen, numbers) if chosen else []
+    choice.write(analysis, choosing, candidates, chosen)
+    risks.write(analysis, numbers, curves)
+    plain = [numbers, rates.write(analysis)]
+    plain += [association.write(analysis)] if analysis.illness_death else []
+    plain.append(people)
+    technical = [checks, choosing, *modelling, methods.write(analysis, curves)]
+
+    first = answer.write(analysis, chosen, curves)
+    opening = [first, trust.write(analysis, chosen, curves, [first, *plain, *technical])]
+    return Page(analysis.title, cohort.glance(analysis), opening, plain, technical, analysis.call)

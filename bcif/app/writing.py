@@ -1,10 +1,12 @@
-"""How every section reports a test, a warning or a failure."""
+"""How every section reports a test, a warning, a failure or a call."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
+from bcif.app.wording import p_value
 from bcif.core.warnings import collected
 from bcif.display.report import Section
 
@@ -12,16 +14,16 @@ LEVEL = 0.05
 
 
 @contextmanager
-def attempt(section: Section, what: str) -> Iterator[None]:
-    """Put the block's warnings in the section, and its error too: the rest still stands."""
-    first = len(section.blocks)
+def attempt(section: Section, what: str) -> Iterator[list[str]]:
+    """Give the section the block's warnings, and its error too: the rest still stands."""
     with collected() as messages:
         try:
-            yield
+            yield messages
         except Exception as error:
             kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
+            section.add("absent", f"{what} could not be computed. The analyst’s box says why.")
             section.add("missing", f"{what} could not be computed. {kind}{error}")
-    section.warn(messages, at=first)
+    section.add("warning", *messages)
 
 
 def leave_out(section: Section, what: str, features: list[str]) -> None:
@@ -30,15 +32,29 @@ def leave_out(section: Section, what: str, features: list[str]) -> None:
 
 
 def add_test(section: Section, p: float, claim: str, consequence: str) -> bool:
-    """Whether there is evidence for the `claim`: if so as a warning, and if not as plain text."""
+    """Whether there is evidence for the `claim`: if so as a doubt, and if not as plain text."""
     if np.isnan(p):
         raise ValueError("There are too few events.")
     if p < LEVEL:
-        section.add("warning", f"There is evidence {claim} ({p_value(p)}). {consequence}")
+        section.add("doubt", f"There is evidence {claim} ({p_value(p)}). {consequence}")
     else:
         section.add("text", f"There is no clear evidence {claim} ({p_value(p)}).")
     return p < LEVEL
 
 
-def p_value(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+def call(function: str, *arguments: str, **keywords: Any) -> str:
+    """As a user would type it. Keywords that are None are left out."""
+    given = [f"{name}={typed(value)}" for name, value in keywords.items() if value is not None]
+    return f"{function}({', '.join([*arguments, *given])})"
+
+
+def typed(value: Any) -> str:
+    if isinstance(value, np.generic | np.ndarray):
+        return typed(value.tolist())
+    if isinstance(value, list):
+        return f"[{', '.join(map(typed, value))}]"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{typed(key)}: {typed(one)}" for key, one in value.items()) + "}"
+    if isinstance(value, str):
+        return repr(value) if {"'", '"'} & set(value) else f'"{repr(value)[1:-1]}"'
+    return repr(value).removesuffix(".0")

@@ -3,20 +3,22 @@
 import base64
 import io
 import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import jinja2
 import matplotlib
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from bcif.display.html import aligned, table_html
-from bcif.display.style import tidy
+
+LONG = 25  # rows, past which a table may run over two sheets
+# The kinds of block that may hold code, and so are shown in the analyst's box.
+FOR_ANALYST = ("warning", "missing", "advice", "call", "detail")
 
 
 @dataclass
@@ -27,51 +29,72 @@ class Section:
     blocks: list[tuple[str, Any]] = field(default_factory=list)
 
     def add(self, kind: str, *texts: str) -> None:
-        """Add paragraphs of one kind: "text", "heading", "finding", "warning" or "missing"."""
-        self.blocks += [(kind, text) for text in texts]
+        """Add paragraphs of one kind.
 
-    def warn(self, messages: list[str], at: int) -> None:
-        """Insert, above the results they concern, the warnings that the section lacks."""
-        known = self.texts("warning")
-        self.blocks[at:at] = [("warning", m) for m in dict.fromkeys(messages) if m not in known]
+        For every reader: "text", "heading", "finding", "doubt", or "absent" for a part that failed.
+        For the analyst: "warning", "missing" for why a part failed, "advice" or "call".
+        """
+        known = self.texts(kind) if kind in FOR_ANALYST else []
+        self.blocks += [(kind, text) for text in dict.fromkeys(texts) if text not in known]
 
-    def table(self, table: pd.DataFrame, caption: str, folded: bool = False) -> None:
-        html = Markup(table_html(aligned(table, missing="–"), max_rows=None))
-        content = {"html": html, "caption": caption, "folded": folded or len(table) > 25}
-        self.blocks.append(("table", content))
+    def points(self, heading: str, texts: Sequence[str], tone: str) -> None:
+        """A list under a small heading, whose `tone` is "bad", "mended", "good" or "neutral"."""
+        if texts:
+            self.blocks.append(("points", {"heading": heading, "texts": texts, "tone": tone}))
 
-    def figure(self, drawn: Any, caption: str) -> None:
-        """Embed, then close, the figure that holds `drawn`, one Axes or several."""
-        figure = np.ravel(drawn)[0].figure
-        source = "data:image/svg+xml;base64," + base64.b64encode(_svg(figure)).decode()
-        content = {"source": source, "caption": caption, "inches": figure.get_figwidth()}
+    def table(self, table: pd.DataFrame, caption: str, *styles: str) -> None:
+        """The styles are "folded", "half" of the page's width, and "words" to align left."""
+        self.blocks.append(("table", _table(table, caption, styles)))
+
+    def detail(self, table: pd.DataFrame, caption: str) -> None:
+        """A table for the analyst's box."""
+        self.blocks.append(("detail", _table(table, caption, ["words"])))
+
+    def figure(self, panels: Axes | Sequence[Axes], caption: str) -> None:
+        """Each panel is a picture of its own, so that a narrow screen can stack them."""
+        sources = [_source(ax.figure) for ax in np.ravel(np.array(panels, dtype=object))]
+        content = {"sources": sources, "caption": caption, "panels": not isinstance(panels, Axes)}
         self.blocks.append(("figure", content))
 
-    def texts(self, kind: str) -> list[str]:
-        return [content for other, content in self.blocks if other == kind]
+    def texts(self, *kinds: str) -> list[str]:
+        return [content for kind, content in self.blocks if kind in kinds]
 
 
-def new_axes(height: float = 4.0) -> Axes:
-    """Axes that pyplot does not know of, so that a notebook does not show them."""
-    return tidy(Figure(figsize=(6.4, height), layout="constrained").subplots())
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    opening: list[Section]  # the first sheet
+    plain: list[Section]
+    technical: list[Section]
+    call: str  # which makes the page again
+
+    @property
+    def sections(self) -> list[Section]:
+        return [*self.opening, *self.plain, *self.technical]
+
+    def texts(self, *kinds: str) -> list[str]:
+        return list(dict.fromkeys(text for one in self.sections for text in one.texts(*kinds)))
 
 
-def _svg(figure: Figure) -> bytes:
+def _table(table: pd.DataFrame, caption: str, styles: Iterable[str]) -> dict[str, Any]:
+    html = Markup(table_html(aligned(table.reset_index(drop=True), missing="–"), max_rows=None))
+    return {"html": html, "caption": caption, "styles": [*styles, *["long"] * (len(table) > LONG)]}
+
+
+def _source(figure: Any) -> str:
     content = io.BytesIO()
-    try:
-        with (
-            matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bcif"}),
-            warnings.catch_warnings(),
-        ):
-            # The browser draws the text with its own fonts, so Matplotlib's need not have it.
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            figure.savefig(content, format="svg", metadata={"Date": None})
-    finally:
-        plt.close(figure)
-    return content.getvalue()
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bcif"}),
+        warnings.catch_warnings(),
+    ):
+        # The browser draws the text with its own fonts, so Matplotlib's need not have it.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+        figure.savefig(content, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()
 
 
-def render(title: str, sections: list[Section]) -> str:
+def render(page: Page) -> str:
     """One page that loads nothing from anywhere."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bcif.display", "."),
@@ -80,4 +103,4 @@ def render(title: str, sections: list[Section]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template("report.html.jinja").render(title=title, sections=sections)
+    return environment.get_template("report.html.jinja").render(page=page, boxed=FOR_ANALYST)

@@ -164,7 +164,7 @@ def test_a_report_without_models_loads_no_pymc_and_prints_its_warnings(bcif):
         text=True,
     )
     loaded = {row.split("|")[-1].strip() for row in done.stderr.splitlines()}
-    assert done.returncode == 0 and "among those alive at 40" in done.stdout
+    assert done.returncode == 0 and "everyone alive at 40" in done.stdout
     assert "matplotlib" in loaded and not loaded & {"pymc", "pytensor", "arviz"}
     assert "warning: The closed-form comparison of prevalent with incident" in done.stderr
 

@@ -1,9 +1,7 @@
 """The report without its models. test_demo.py runs the rest."""
 
-import base64
 import re
 from dataclasses import replace
-from html.parser import HTMLParser
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -17,24 +15,7 @@ from bcif.cli import main
 from bcif.core.warnings import collected
 from bcif.display.html import aligned
 from bcif.simulate import Centres, IllnessDeathDesign, Weibull
-
-
-class Page(HTMLParser):
-    """A page's tags, links, text, and the source of each figure."""
-
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
-        self.feed(html)
-        drawn = [link.split(",")[1] for link in self.links if link.startswith("data:image/svg")]
-        self.figures = [base64.b64decode(figure).decode() for figure in drawn]
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
+from tests.app.page import Page
 
 
 def test_the_page_is_complete_self_contained_and_reproducible(worked, tmp_path):
@@ -43,9 +24,9 @@ def test_the_page_is_complete_self_contained_and_reproducible(worked, tmp_path):
         report, again = (bcif.report(worked, tmp_path / "r.html", **options) for _ in range(2))
     page = Page((tmp_path / "r.html").read_text(encoding="utf-8"))
     assert all(link.startswith(("data:", "#")) for link in page.links)
-    assert len(page.figures) == 3 and not plt.get_fignums()
-    for words in ("14 people", "0.6212", "0.5253", "80% interval", "random seed 7", "θ ="):
-        assert words in page.text
+    assert len(page.figures) == 4 and not plt.get_fignums() and not page.code_in_prose()
+    for words in ("14 people", "62.1%", "52.5%", "80% interval", "random seed 7", "times the rate"):
+        assert words in page.prose
     assert f"bcif {bcif.__version__}" in page.text and "95%" not in page.text
     assert report == again
     assert Page(report._repr_html_()).tags == {"iframe"}
@@ -58,34 +39,42 @@ def test_users_text_stays_text():
         "<i>$arm$": ["$5 to $10_^", "$5 to $10_^", "_<b>東京", "_<b>東京"] * 10,
     }
     data = bcif.CompetingRisksData(rows, time="t", cause="why", censored="none", unit="<q>")
-    page = Page(bcif.report(data, by="<i>$arm$", title="<script>").html)
-    assert not page.tags & {"u", "i", "b", "q", "script"}
-    for label in ("<script>", "<u>x</u>", "<i>$arm$", "$5 to $10_^", "_<b>東京"):
-        assert label in page.text
-    assert "$5 to $10_^" in page.figures[1] and "_&lt;b&gt;東京" in page.figures[1]
+    names = {"time_scale": "$a$ <s>", "group_names": {"_<b>東京": "_<b>東京"}}
+    page = Page(bcif.report(data, by="<i>$arm$", title="<script>", **names).html)
+    assert not page.tags & {"u", "i", "b", "q", "s", "script"}
+    assert "<script>" in page.prose
+    for label in ("<u>x</u>", "<i>$arm$ = $5 to $10_^", "_<b>東京", "$a$ <s> (<q>)"):
+        assert label in page.prose and label in page.drawn[0]
 
 
 def test_a_part_that_cannot_be_computed_says_why(worked):
     with pytest.warns(bcif.BcifWarning, match="report lacks"):
         report = bcif.report(worked.subset(~worked.death), models=False)
     page = Page(report.html)
-    assert re.search("association could not be computed.*0 deaths", page.text)
-    assert page.figures
+    assert re.search("association could not be computed.*0 deaths", page.box)
+    assert "association could not be computed" in page.prose and page.figures
+    assert "that could not be computed" in page.opening
 
 
 def test_the_command_puts_warnings_and_dropped_rows_in_the_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     bcif.datasets.loaders.read_file("channing").to_csv("c.csv")
     line = "report c.csv --entry entry --time exit --event cens --by sex --invalid drop"
-    assert main(line.split()) == 0
-    text = Page(Path("report.html").read_text(encoding="utf-8")).text
-    assert "5 of the rows" in text and re.search("Warning. In the group sex = Male.*781", text)
+    names = "--disease death --time-scale Age --unit months --group-names Male=men,Female=women"
+    assert main(f"{line} {names}".split()) == 0
+    page = Page(Path("report.html").read_text(encoding="utf-8"))
+    assert re.search("Warning. In the group sex = Male.*781", page.box)
+    assert "5 of the 462 records" in page.opening and "Use the answer with care" in page.opening
+    assert "Only 1 person was followed at 781 months of age among men" in page.opening
+    assert "The risk of death by" in page.opening and not page.code_in_prose()
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"by": "sex"}, "not a column"),
+        ({"group_names": {0: "women"}}, "group_names needs by"),
+        ({"disease": " "}, "disease is blank"),
         ({"start": 99}, "start=99"),
         ({"ci_prob": 95}, "ci_prob"),
         ({"draws": 0}, "draws"),
@@ -94,7 +83,7 @@ def test_the_command_puts_warnings_and_dropped_rows_in_the_page(tmp_path, monkey
     ],
 )
 def test_mistakes_are_raised_before_any_work(worked, monkeypatch, options, message):
-    monkeypatch.delattr("bcif.app.report.write_sections")
+    monkeypatch.delattr("bcif.app.report.write_page")
     with pytest.raises((ValueError, OSError), match=message):
         bcif.report(worked, **options)
 
@@ -120,25 +109,17 @@ LONG_LIVED = IllnessDeathDesign(**SEEN, follow_up=stats.uniform(8, 10))
 def test_what_does_not_apply_is_left_out_by_name(change, left_out):
     data = replace(LONG_LIVED, **change).sample(800, random_seed=1)
     report = bcif.report(data, start=45, times=[60, 70], models=False, random_seed=1)
-    assert left_out in report.html and "not computed" not in report.html
+    page = Page(report.html)
+    assert left_out in page.prose and "not be computed" not in page.text
+    assert "What was not checked" in page.opening and not page.code_in_prose()
     with collected():
         expected = float(bcif.cumulative_incidence(data, start=45).at(70))
-    assert any(f"at 70, {expected:#.3g} (" in finding for finding in report.findings)
-
-
-def test_the_headline_is_an_estimate_that_the_data_do_not_reject():
-    data = replace(LONG_LIVED, participation=0.3).sample(6000, random_seed=1)
-    report = bcif.report(data, start=45, times=[70], models=False, random_seed=1)
-    with collected():
-        incident, pooled = (f(data, start=45) for f in (bcif.aalen_johansen, bcif.pooled_incidence))
-    quoted, simple = report.findings[1:3]
-    assert "to quote is that of Aalen-Johansen" in quoted and f"{incident.at(70):#.3g} (" in quoted
-    assert "which the data reject" in simple and f"{pooled.at(70):#.3g} (" in simple
-    assert "zucker_gorfine" not in report.html
+    assert re.search(rf"by 70 years is about .* \({expected:.1%}\)", report.findings[0])
 
 
 @pytest.mark.parametrize(("scenario", "recommended"), [("1011", True), ("1111", False)])
 def test_zucker_gorfine_is_recommended_only_where_the_ill_live_long(scenario, recommended):
     data = bcif.simulate.gorfine_design(scenario).sample(3000, random_seed=1)
     report = bcif.report(data, start=45, times=[78], models=False, random_seed=1)
-    assert any("zucker_gorfine is recommended" in one for one in report.findings) == recommended
+    assert any("Gorfine (2026) is recommended" in one for one in report.findings) == recommended
+    assert not Page(report.html).code_in_prose()

@@ -7,10 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bcif import datasets
-from bcif.app.analysis import Analysis
-from bcif.app.names import check_names
-from bcif.app.outline import write_sections
-from bcif.app.report import check_sampling, check_writable, compose
+from bcif.app.outline import write_page
+from bcif.app.report import compose, prepare
+from bcif.core.arguments import check_seed, check_whole
 from bcif.core.estimands import as_heading
 from bcif.core.files import atomic_path
 from bcif.display.style import tidy
@@ -21,29 +20,32 @@ AGES = np.arange(40.0, 91, 10)
 
 
 def run(args: Namespace) -> None:
-    folder, draws, random_seed = args.output, args.draws, args.random_seed
-    check_sampling(draws, random_seed)
+    folder = args.output
+    check_whole(args.draws, "draws")
+    check_seed(args.random_seed)
     folder.mkdir(parents=True, exist_ok=True)
-    check_writable(folder / "report.html")
     cohort = datasets.nafld()
-    print(f"{TITLE}, by age\n\n{cohort}\n", flush=True)
-    analysis = Analysis(
+    analysis = prepare(
         cohort,
-        check_names(cohort, "male", "heart failure", "Age", {0: "women", 1: "men"}),
+        folder / "report.html",
         by="male",
         start=None,
         times=AGES,
+        title=TITLE,
+        disease="heart failure",
+        time_scale="Age",
+        group_names={0: "women", 1: "men"},
         models=True,
-        draws=draws,
+        draws=args.draws,
         ci_prob=0.95,
-        random_seed=random_seed,
-        executor=None,
+        random_seed=args.random_seed,
         progressbar=not args.quiet,
     )
-    sections = write_sections(analysis)
-    page = compose(TITLE, sections)
+    print(f"{TITLE}, by age\n\n{cohort}\n", flush=True)
+    written = write_page(analysis)
+    page = compose(written)
     page.save(folder / "report.html")
-    if missing := [text for section in sections for text in section.texts("missing")]:
+    if missing := written.texts("missing"):
         raise ValueError(f"{missing[0]} See {folder / 'report.html'}.")
 
     comparisons = {as_heading(name): found for name, found in analysis.comparisons.items()}

@@ -1,78 +1,79 @@
-"""The cohort, its dropped rows, and the tests of its design."""
+"""Who was studied, and which rows were dropped."""
 
-import numpy as np
-import pandas as pd
-
-from bcif.app.analysis import WINDOWS, Analysis
-from bcif.app.writing import add_test, attempt, leave_out
-from bcif.data import IllnessDeathData, access, advice
+from bcif.app.analysis import Analysis
+from bcif.app.review import plainly
+from bcif.core.estimands import as_heading
+from bcif.data import CompetingRisksData, SurvivalData, access, sampling
 from bcif.data.illness_death import examine
-from bcif.display.html import format_number
+from bcif.data.problems import count
+from bcif.display.html import brief
 from bcif.display.report import Section
-from bcif.reference import prevalence_test, quasi_independence_test
+
+
+def glance(analysis: Analysis) -> str:
+    """The line under the title."""
+    data, disease = analysis.data, analysis.names.disease
+    people = count(len(data), "person", "people")
+    if isinstance(data, SurvivalData):
+        return f"From {people}, with {count(data.event.sum(), 'event')}."
+    if isinstance(data, CompetingRisksData):
+        return f"From {people}, with {count(int((data.cause > 0).sum()), 'event')}."
+    return (
+        f"From {people}, of whom {data.onset.sum():,} were found to have {disease} and "
+        f"{data.death.sum():,} died."
+    )
 
 
 def write(analysis: Analysis) -> Section:
-    data, section = analysis.data, Section("The cohort and its checks")
-    follow_up, *notes = access.notes(data)
-    section.add("finding", f"{len(data):,} people. {follow_up}")
-    section.add("text", *notes)
-    section.table(access.counts(data), "People by outcome")
+    data, section = analysis.data, Section("Who was studied")
+    section.add("finding", _follow_up(analysis))
+    section.add("text", *_recruitment(analysis), *sampling.notes(data.weights, data.cluster))
+    counts = access.counts(data).rename(index={"censored": "no event by the end of follow-up"})
+    counts = counts.rename(columns={"censored": "alive when last seen"}).map("{:,}".format)
+    counts = counts.rename(index=as_heading, columns=as_heading).rename_axis("Outcome")
+    onset = f"; “onset” is the start of {analysis.names.disease}" * analysis.illness_death
+    section.table(counts.reset_index(), f"People by outcome{onset}")
+    section.add("warning", *analysis.file_warnings)
+    section.add("advice", " ".join(access.notes(data)))
     if len(dropped := data.dropped):
-        section.add("warning", f"{len(dropped):,} of the rows broke a rule and were dropped.")
-        reasons = dropped.iloc[:, -1].value_counts().rename_axis("reason")
-        section.table(reasons.reset_index(name="rows"), "Dropped rows")
-    else:
-        section.add("text", "Every row passed the checks on times, their order and codes.")
-    if np.ptp(data.entry) == 0:
-        return section
-    what = "The test of independent entry"
-    by_deaths = analysis.follows_the_ill and data.recruited == "alive"
-    if features := analysis.design + [WINDOWS] * (analysis.windows and not by_deaths):
-        leave_out(section, what, features)
-    else:
-        with attempt(section, what):
-            _test_entry(analysis, section)
-    if analysis.uses_prevalent_cases and data.prevalent.any():
-        what = "The closed-form comparison of prevalent with incident cases"
-        if analysis.windows:
-            leave_out(section, what, [WINDOWS])
-            analysis.found.cases_differ = examine(data).disagreement is not None
-        else:
-            with attempt(section, what):
-                _test_prevalence(analysis, section)
+        section.add("doubt", f"{len(dropped):,} of the rows broke a rule and were dropped.")
+        reasons = dropped.iloc[:, -1].value_counts()
+        section.add(
+            "advice", *(f"Dropped, {count(n, 'row')}: {why}." for why, n in reasons.items())
+        )
     return section
 
 
-def _test_entry(analysis: Analysis, section: Section) -> None:
-    data = analysis.data
-    if isinstance(data, IllnessDeathData) and not analysis.follows_the_ill:
-        data = data.first_event()
-    analysis.found.entry_matters = add_test(
-        section,
-        quasi_independence_test(data, start=analysis.start).pvalue,
-        "that the hazard depends on the time of entry",
-        "Every estimate below assumes that it does not.",
-    )
-    analysis.methods.append("Independence of entry was tested as in Tsai (1990).")
-
-
-def _test_prevalence(analysis: Analysis, section: Section) -> None:
-    test = prevalence_test(analysis.data, start=analysis.start, random_seed=analysis.random_seed)
-    assert test.table is not None
-    analysis.found.cases_differ = add_test(
-        section,
-        test.pvalue,
-        "that prevalent and incident cases imply different incidence",
-        f"{_explain(test.table)} Aalen-Johansen uses incident cases only.",
-    )
-    section.table(test.table, "Prevalent against incident cases", folded=True)
-
-
-def _explain(table: pd.DataFrame) -> str:
-    """Where the two curves of `prevalence_test` differ most, and the causes that fit the sign."""
-    row = table.loc[table["z"].abs().idxmax()]
+def _follow_up(analysis: Analysis) -> str:
+    data, names = analysis.data, analysis.names
+    first, last = (names.time(float(f"{t:.3g}")) for t in (data.entry.min(), data.entry.max()))
+    joining = f"joined between {first} and {last}" if first != last else f"joined at {first}"
+    total = (data.time - data.entry).sum()
     return (
-        f"At {format_number(row['time'])} it is {row['pooled']:.3g} with prevalent cases and "
-        f"{row['aalen_johansen']:.3g} without. {advice.causes(fewer=row['z'] < 0)}"
+        f"The {count(len(data), 'person', 'people')} {joining}, and were followed for "
+        f"{brief(total / len(data))} {names.unit} on average ({brief(total)} person-{names.unit})."
     )
+
+
+def _recruitment(analysis: Analysis) -> list[str]:
+    said = []
+    if analysis.start is not None and analysis.start > analysis.data.entry.min():
+        followed, start, _ = access.since(analysis.data, analysis.start)
+        said.append(
+            f"The estimates begin at {analysis.names.time(start)}, and so draw on the "
+            f"{len(followed):,} who were followed beyond it."
+        )
+    if not analysis.illness_death:
+        return said
+    exam, disease = examine(analysis.data), analysis.names.disease
+    could = "could" if exam.recruited == "alive" else "could not"
+    parts = [f"People who already had {disease} {could} join"]
+    parts += ["this was inferred from the records"] * exam.inferred
+    findings = [one for one in (exam.overruled, exam.undated, exam.lost or exam.early) if one]
+    said.append(" ".join([f"{'; '.join(parts)}.", *map(plainly, findings)]))
+    if analysis.windows:
+        said.append(
+            "Some cases were found only at a visit, so the illness began in a window between two "
+            "dates. Anyone may also have fallen ill unseen after their last visit."
+        )
+    return said

@@ -4,32 +4,33 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bcif.app.analysis import REFINED, Analysis
-from bcif.app.writing import attempt
+from bcif.app.analysis import Analysis
+from bcif.app.wording import percent
+from bcif.app.writing import attempt, call
 from bcif.checks import Sensitivity, sensitivity
-from bcif.display.html import format_number
 from bcif.display.report import Section
+from bcif.display.report_plots import as_percent, label, new_axes
 
 TAUS = (0, 0.25, 0.5, 0.75)
 
 
 def write(analysis: Analysis) -> Section:
-    section = Section("Sensitivity to the copula")
+    section = Section("What if nobody died first?")
     section.add(
         "text",
-        "Net survival is the chance of staying free of the disease were death removed. It "
-        "rests on onsets that death forestalled, so on an assumption that no data can test. "
-        "Here that assumption alone is varied: a Clayton copula at several values of Kendall's "
-        "tau. What the data do show, such as the cumulative incidence, stays as it was fitted.",
+        f"Some studies quote the chance of staying free of {analysis.names.disease} if nobody died "
+        "first, called net survival. It rests on illness that death forestalled, so on an "
+        "assumption that no data can test: how closely illness and death go together. Kendall’s "
+        "τ measures that, from 0 for no link to 1, and here it alone is varied. The answer on the "
+        "first page does not depend on it.",
     )
     with attempt(section, "The sensitivity analysis"):
         if not analysis.fits:
             raise ValueError("It needs one of the Bayesian models, and neither could be fitted.")
         # The illness-death model comes first, and assumes no copula for the onsets seen.
-        name = REFINED if REFINED in analysis.fits else next(iter(analysis.fits))
-        fit = analysis.fits[name]
+        name = analysis.best_model or next(iter(analysis.fits))
         found = sensitivity(
-            fit,
+            analysis.fits[name],
             taus=TAUS,
             times=analysis.times,
             ci_prob=analysis.ci_prob,
@@ -37,31 +38,48 @@ def write(analysis: Analysis) -> Section:
             progressbar=analysis.progressbar,
         )
         _show(analysis, section, found)
+        typed = call("bcif.sensitivity", "fit", taus=TAUS, times=analysis.times)
+        section.add("call", f"{typed}  # of the {name}")
         analysis.methods.append(
             f"Net survival was computed from each draw of the {name} (Rivest and Wells 2001), "
-            f"under a Clayton copula with Kendall's tau at {', '.join(map(str, TAUS))}."
+            f"under a Clayton copula with Kendall’s tau at {', '.join(map(str, TAUS))}."
         )
     return section
 
 
 def _show(analysis: Analysis, section: Section, found: Sensitivity) -> None:
-    axes, times = found.plot(), analysis.times
-    net = found.table.query("quantity == 'net_survival'")
-    time = max(times[times <= analysis.data.time.max()], default=times[0])
-    net = net[net["time"] == time]
-    section.add("finding", net_survival_range(net["tau"], net["mean"], time))
-    section.figure(axes, "What the data identify, and what they cannot.")
+    names, times = analysis.names, analysis.times
     rows = found.table.query("quantity == 'net_survival'")
-    columns = ["tau", "time", "mean", "lower", "upper"]
-    section.table(rows[columns], "Net survival at each tau", folded=True)
-    section.table(found.bounds, "Peterson's bounds, which hold under any copula", folded=True)
+    time = max(times[times <= analysis.data.time.max()], default=times[0])
+    time = next((one.risk.time for one in analysis.estimates.values()), time)
+    net = rows[rows["time"] == time]
+    section.add("finding", net_survival_range(net["tau"], net["mean"], names.time(time)))
+    ax = found.plot(new_axes())
+    label(ax, names.axis, f"Free of {names.disease}, if nobody died first")
+    as_percent(ax)
+    section.figure(
+        ax, "Net survival at each τ. Any link at all gives a curve within Peterson’s bounds."
+    )
+    cells = rows.assign(
+        cell=[
+            f"{percent(row.mean)} ({percent(row.lower)} to {percent(row.upper)})"
+            for row in rows.itertuples()
+        ]
+    )
+    table = cells.pivot(index="time", columns="tau", values="cell").rename(
+        columns="τ = {:g}".format
+    )
+    bounds = found.bounds.set_index("time")[["lower_bound", "upper_bound"]].map(percent)
+    table["Peterson’s bounds"] = bounds["lower_bound"] + " to " + bounds["upper_bound"]
+    table = table.rename_axis(index=names.axis, columns=None).reset_index()
+    section.table(table, f"Net survival, with {analysis.level} intervals", "folded")
 
 
-def net_survival_range(taus: ArrayLike, values: ArrayLike, time: float) -> str:
+def net_survival_range(taus: ArrayLike, values: ArrayLike, when: str) -> str:
     """The lowest and highest values, and the tau of each."""
     net = pd.Series(np.asarray(values), index=np.asarray(taus)).dropna()
-    low, high = (f"{net[tau]:.3g} (tau = {tau:g})" for tau in (net.idxmin(), net.idxmax()))
+    low, high = (f"{percent(net[tau])} (τ = {tau:g})" for tau in (net.idxmin(), net.idxmax()))
     return (
-        f"As tau goes from {net.index.min():g} to {net.index.max():g}, net survival at "
-        f"{format_number(time)} lies between {low} and {high}. No data can test net survival."
+        f"As τ goes from {net.index.min():g} to {net.index.max():g}, net survival at {when} lies "
+        f"between {low} and {high}. No data can test net survival."
     )

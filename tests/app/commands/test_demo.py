@@ -8,6 +8,7 @@ import pytest
 import bcif
 from bcif.bayes.model_base import Model
 from bcif.cli import main
+from tests.app.page import Page
 
 
 def test_demo(tmp_path, monkeypatch, capsys):
@@ -27,7 +28,7 @@ def test_demo(tmp_path, monkeypatch, capsys):
     assert status == 0, err
 
     assert len(fitted) == len(set(fitted)) == 2
-    assert "1,755 people" in out and re.search(r"Clayton model θ = [\d.]+ \(95% interval", out)
+    assert "1,755 people" in out and len(re.findall(r"die at about [\d.]+ times", out)) == 1
     at_80 = [line.split() for line in out.splitlines() if line.startswith(" 80 ")]
     assert len(at_80) == 2
     with pytest.warns(bcif.BcifWarning, match="risk set empties at 97"):
@@ -38,7 +39,11 @@ def test_demo(tmp_path, monkeypatch, capsys):
     folder = tmp_path / "bcif-demo"
     assert (folder / "incidence.png").read_bytes().startswith(b"\x89PNG")
     assert (folder / "incidence.pdf").read_bytes().startswith(b"%PDF")
-    page = (folder / "report.html").read_text(encoding="utf-8")
-    assert page.count("<h2>") == 7 and page.count("<img") == 12
-    assert "not computed" not in page and "4 chains of 100 draws" in page
-    assert re.search(r"Warning.*bulk ESS", page), "too few draws must be reported in the page"
+    page = Page((folder / "report.html").read_text(encoding="utf-8"))
+    assert "not be computed" not in page.text and "4 chains of 100 draws" in page.prose
+    assert not page.code_in_prose()
+    assert "risk of heart failure by age" in page.opening and "among women" in page.opening
+    assert any("Death with heart failure" in words for words in page.drawn), "the hazards"
+    assert not any("Time (years)" in words for words in page.drawn)
+    assert re.search(r"Warning.*bulk ESS", page.box), "too few draws must be reported in the page"
+    assert "not computed reliably" in page.opening

@@ -7,6 +7,7 @@ from scipy import stats
 
 from bcif.cli import main
 from bcif.simulate import IllnessDeathDesign, Weibull
+from tests.app.page import Page
 
 DESIGN = IllnessDeathDesign(
     onset=Weibull(4, 95),
@@ -51,5 +52,6 @@ def test_a_faulty_cohort_falls_back_and_says_so(spoil, warning, tmp_path, monkey
     out, err = capsys.readouterr()
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert warning in err and warning in page
-    assert "among those healthy" in out and "Estimator: Aalen-Johansen." in page
-    assert "among those alive" not in out + page and "not computed" not in page
+    assert "alive and free of it" in out and "Estimator of the answer: Aalen-Johansen." in page
+    assert "everyone alive at" not in out + page and "not be computed" not in page
+    assert "counts only new cases" in Page(page).opening and not Page(page).code_in_prose()

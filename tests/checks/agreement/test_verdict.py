@@ -1,5 +1,6 @@
 import numpy as np
 
+from bcif.app.names import Names
 from bcif.app.sections.agreement import add_verdict
 from bcif.bayes.posterior.residuals.counts import Tally
 from bcif.checks.agreement.advice import Advice, Cure
@@ -7,6 +8,7 @@ from bcif.checks.agreement.gaps import Cell, Gap, Pattern
 from bcif.checks.agreement.verdict import Cases, Departure, Overall, Run, Sampling, Verdict
 from bcif.display.report import Section
 
+NAMES = Names("years", "gout", "Age")
 RUNS = (Run(False, (40, 45, 50)), Run(True, (60,)), Run(False, (70, 80)))
 VERDICT = Verdict(
     Sampling(("Too few draws.",)),
@@ -42,16 +44,24 @@ def test_the_records_print_as_sentences_in_order():
 
 def test_the_report_chooses_by_record_and_not_by_wording():
     section, said = Section(""), VERDICT.sentences()
-    add_verdict(section, VERDICT, "Clayton model")
+    add_verdict(section, VERDICT, "Clayton model", NAMES)
     assert section.texts("finding") == [
         "The Clayton model disagrees with the reference (p = 0.01)."
     ]
-    assert section.texts("text") == [said[k] for k in (0, 3, 4, 5, 7, 8)]
+    (misses,) = (points["texts"] for kind, points in section.blocks if kind == "points")
+    gap = "New cases of gout (age: over 61.2 years): 40 observed against 80 expected (p < 0.001)."
+    assert misses == [gap, said[4], said[5]]
+    assert section.texts("advice") == [
+        *(f"For the Clayton model: {said[k]}" for k in (0, 7)),
+        said[8],
+    ]
 
 
 def test_an_untested_comparison_is_no_finding():
     section = Section("")
-    add_verdict(section, Verdict(None, Overall(np.nan, False), (), None, None, ()), "Clayton model")
+    add_verdict(
+        section, Verdict(None, Overall(np.nan, False), (), None, None, ()), "Clayton model", NAMES
+    )
     assert section.blocks == [
         ("text", "The reference has no value at these times, so nothing was tested.")
     ]
