@@ -42,8 +42,8 @@ def check_identifiers(column: Column, problems: Problems) -> None:
     problems.add(
         (codes >= 0) & (np.bincount(codes + 1)[codes + 1] > 1),
         f"{column} repeats",
-        "Keep one row per person. If the rows split a person's follow-up, name the column with "
-        "cluster= in place of id=.",
+        "Keep one row per person, as drop_duplicates() does for exact copies. If the rows split a "
+        "person's follow-up, name the column with cluster= in place of id=.",
         column.cells,
     )
 
