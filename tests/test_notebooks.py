@@ -30,7 +30,8 @@ def execute(notebook):
     with tempfile.TemporaryDirectory() as folder:  # short, as a socket's path must be
         config = Config({"KernelManager": {"transport": "ipc", "ip": str(Path(folder) / "kernel")}})
         resources = {"metadata": {"path": folder}}
-        NotebookClient(notebook, config=config, resources=resources, record_timing=False).execute()
+        options = {"record_timing": False, "coalesce_streams": True}
+        NotebookClient(notebook, config=config, resources=resources, **options).execute()
     return prose.read_values(notebook.cells.pop())
 
 
@@ -59,6 +60,15 @@ def test_a_lesson_is_stored_with_clean_outputs_that_its_prose_agrees_with(path):
     assert not re.search(r"site-packages|ipykernel_\d|/(home|root|tmp|Users)/\w", path.read_text())
     assert prose.held(stored)
     assert not prose.stored_faults(stored)
+
+
+@each_lesson
+def test_a_lesson_has_one_title_and_links_that_lead_somewhere(path):
+    text = "\n".join(cell.source for cell in read(path).cells if cell.cell_type == "markdown")
+    assert len(re.findall(r"(?m)^# ", re.sub(r"(?s)```.*?```", "", text))) == 1
+    links = re.findall(r"\]\((?!http)([^)#]+)", text)
+    assert any(link.startswith("../docs/") for link in links)
+    assert not [link for link in links if not (path.parent / link).exists()]
 
 
 @each_lesson
