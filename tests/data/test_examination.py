@@ -6,52 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
 import bcif
 from bcif import BcifWarning, reference
 from bcif.core.warnings import collected
 from bcif.data import DataError
-from bcif.data.entrants import WINDOWS, Landmarks, _landmarks
 from bcif.data.illness_death import examine
+from tests.data.cohorts import N, draw, recruited_healthy, stopped, strays, undated
 from tests.studies.examination import CHRONIC, build, ill_enrol, records_reach, rising, sound
 
-N, AGES = 20_000, [60, 70, 78]
+AGES = [60, 70, 78]
 AMONG_HEALTHY = CHRONIC.cumulative_incidence(AGES, start=42, given="healthy")
-
-
-def draw(source=None, n=N):
-    return (source or sound(CHRONIC))(n, np.random.default_rng(0))
-
-
-def recruited_healthy(step=None):
-    return draw(sound(replace(CHRONIC, recruited="healthy"), step))
-
-
-def strays(number, before=0.0):
-    frame = recruited_healthy()
-    rows = frame.index[np.isfinite(frame["onset_time"])][:number]
-    frame.loc[rows, "onset_time"] = frame["entry"] - before
-    return frame
-
-
-def stopped(share=1.0, later=0.0, step=None):
-    frame = draw(sound(CHRONIC, step))
-    stops = np.isfinite(frame["onset_time"]) & (frame["onset_time"] > frame["entry"])
-    stops &= np.random.default_rng(1).random(len(frame)) < share
-    frame.loc[stops, "time"] = frame["onset_time"] + later
-    frame.loc[stops, "death"] = False
-    return frame
-
-
-def undated(share=1.0, scale=1, before=0.0, step=None):
-    frame = draw(sound(CHRONIC, step))
-    rows = frame["onset_time"] <= frame["entry"]
-    rows &= np.random.default_rng(1).random(len(frame)) < share
-    frame.loc[rows, "onset_time"] = scale * frame["entry"] - before
-    return frame
 
 
 def falls_back(data, match):
@@ -350,57 +316,3 @@ def test_nafld_has_more_prevalent_cases_than_follow_up_implies():
     problems = [p for p in bcif.report(data, models=False).problems if "incident cases" in p]
     assert len(problems) >= 2
     assert all("enrolled more often" in p and "unrecorded" not in p for p in problems)
-
-
-@given(st.lists(st.tuples(*[st.integers(0, 9)] * 3), min_size=1, max_size=30))
-def test_tallies_equal_a_count_landmark_by_landmark(people):
-    entry, onset, stay = np.array(people, dtype=float).T
-    time = entry + stay + 1
-    onset = np.where(onset <= time, onset, np.inf)
-    marks = _landmarks(entry)
-    edges = np.r_[-1, marks]
-    for window, tally in zip(
-        WINDOWS, map(Landmarks(entry, onset, time, 4.0).tally, WINDOWS), strict=True
-    ):
-        net = np.zeros(len(entry))
-        for k, mark in enumerate(marks):
-            new = (entry > edges[k]) & (entry <= mark) & (time > mark)
-            for b in range(k + 1):
-                old = (entry <= edges[b if window.incident_only else k]) & (time > mark)
-                if window.shortest <= (mark - marks[b]) / 4 < window.longest:
-                    case = (onset > edges[b]) & (onset <= marks[b])
-                    net += case * (new * old.sum() - old * new.sum()) / (new | old).sum()
-        assert tally.entrants - tally.followed == pytest.approx(net.sum(), abs=1e-9)
-        assert tally.gains_squared + tally.losses_squared == pytest.approx(net @ net, abs=1e-9)
-
-
-def test_results_say_how_much_rests_on_onsets_before_the_start():
-    # Of four people alive at 40 one is ill by then, and one falls ill later.
-    frame = pd.DataFrame({"onset_time": [30, 45, np.inf, np.inf], "entry": 40, "time": 50})
-    data = build(frame.assign(death=False, g=[0, 1, 0, 1]))
-    with collected():
-        curve, groups = (bcif.cumulative_incidence(data, by=by) for by in (None, "g"))
-        page = bcif.report(data, models=False)
-        for text in (repr(curve), curve._repr_html_()):
-            assert "make up 0.25 of each later estimate (50% of the last)" in text
-        assert "add a risk of 25.0%" in page.html and "make up 50.0% of the answer" in page.html
-        assert "make up 0 to 0.5 of" in repr(groups)
-        assert "rests on 1 onset by then (50% of all)" in repr(bcif.IllnessDeathModel(data))
-        assert "can check" not in repr(bcif.pooled_incidence(data, given="healthy"))
-        assert "can check" not in repr(bcif.IllnessDeathModel(data, condition="history"))
-
-
-def test_the_report_does_without_what_the_cohort_cannot_give():
-    page = bcif.report(build(stopped().head(3000)), start=42)
-    assert any("stops at onset" in problem for problem in page.problems)
-    assert "alive and free of it at 42" in page.findings[0] and "Pooled" not in page.html
-
-
-def test_no_onset_may_be_dated_after_exit():
-    frame = pd.DataFrame({"ill": [1, 0, 0, 0], "when": [2, 9, 4, 7], "time": [5, 3, 4, 6]})
-    names = {"onset": "ill", "onset_time": "when", "time": "time", "death": "died"}
-    data = bcif.IllnessDeathData(frame.assign(died=[1, 1, 0, 0]), **names)
-    assert data.onset_time.tolist() == [2, np.inf, np.inf, np.inf]
-    assert bcif.aalen_johansen(data).at(6) == 1 / 4
-    with pytest.raises(DataError, match="is after exit"):
-        bcif.IllnessDeathData(frame.assign(died=0, ill=[1, 1, 0, 0]), **names)

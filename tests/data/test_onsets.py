@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bcif import BcifWarning, DataError, IllnessDeathData
+from bcif import BcifWarning, DataError, IllnessDeathData, aalen_johansen
 from bcif.core.warnings import collected
 from bcif.data import access
 
@@ -179,3 +179,13 @@ def test_rounded_windows_stay_in_order_and_keep_their_kind(rows, rounded, flagge
         wide = frame["last_healthy"] < np.minimum(frame["onset_time"], frame["time"])
         assert (access.windows(data) == wide).all()
         assert (np.abs(data.last_healthy - frame["last_healthy"]) <= 1).all()
+
+
+def test_no_onset_may_be_dated_after_exit():
+    frame = pd.DataFrame({"ill": [1, 0, 0, 0], "when": [2, 9, 4, 7], "time": [5, 3, 4, 6]})
+    names = {"onset": "ill", "onset_time": "when", "time": "time", "death": "died"}
+    data = IllnessDeathData(frame.assign(died=[1, 1, 0, 0]), **names)
+    assert data.onset_time.tolist() == [2, np.inf, np.inf, np.inf]
+    assert aalen_johansen(data).at(6) == 1 / 4
+    with pytest.raises(DataError, match="is after exit"):
+        IllnessDeathData(frame.assign(died=0, ill=[1, 1, 0, 0]), **names)
