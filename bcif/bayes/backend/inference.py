@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from math import prod
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from bcif.bayes.backend import sampler
 from bcif.bayes.backend.graph import build_graph
@@ -61,10 +62,16 @@ def infer(
     return idata
 
 
+@cache
+def _libraries() -> ThreadpoolController:
+    """The search for them is slow, and NumPy and SciPy have loaded theirs by now."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def _one_thread() -> Iterator[None]:
     """Threaded linear algebra rounds differently, and would change the rows and a seed's draws."""
-    with building, threadpool_limits(1, user_api="blas"):
+    with building, _libraries().limit(limits=1, user_api="blas"):
         yield
 
 

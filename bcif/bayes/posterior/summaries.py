@@ -6,6 +6,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from scipy.stats import rankdata
 
+from bcif.bayes.posterior.mixing import r_hat_and_ess
 from bcif.core.arguments import check_ci_prob, check_switch
 
 MAX_R_HAT, MIN_ESS = 1.01, 400
@@ -40,9 +41,7 @@ def diagnostics(values: np.ndarray, mcse: bool = True) -> dict[str, np.ndarray]:
         varies = np.ptp(values, axis=(1, 2)) > 1e-13 * np.abs(values).max(axis=(1, 2))
     if varies.any() and values.shape[2] >= 4:
         with np.errstate(all="ignore"):
-            if values.shape[1] > 1:
-                result["r_hat"][varies] = array_stats.rhat(values[varies])
-            result["ess_bulk"][varies] = array_stats.ess(values[varies], method="bulk")
+            result["r_hat"][varies], result["ess_bulk"][varies] = r_hat_and_ess(values[varies])
             if mcse:
                 result["mcse_mean"][varies] = array_stats.mcse(values[varies], method="mean")
     return result
