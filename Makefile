@@ -15,13 +15,19 @@ export OMP_NUM_THREADS := 1
 # forbid, every new process compiles PyMC's sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs figures lowest notebooks studies benchmarks
+.PHONY: demo test pytest lint docs figures lowest notebooks studies benchmarks
 
 demo: .venv/installed
 	$(BIN)/bcif demo
 
+# pytest starts when the first of the other two ends, so that no core waits.
 test: .venv/installed-dev
-	$(MAKE) --no-print-directory -j2 lint docs
+	$(MAKE) --no-print-directory -j2 lint docs pytest
+
+# With these two, glibc keeps the memory that NumPy frees instead of asking the system for it again.
+pytest: export MALLOC_MMAP_THRESHOLD_ := 33554432
+pytest: export MALLOC_TRIM_THRESHOLD_ := 536870912
+pytest: .venv/installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev

@@ -47,9 +47,16 @@ def fit():
     )
 
 
+@pytest.fixture(scope="module")
+def saved(fit, tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "fit.nc"
+    fit.save(path)
+    return path.read_bytes()
+
+
 @pytest.fixture
-def path(fit, tmp_path):
-    fit.save(tmp_path / "fit.nc")
+def path(saved, tmp_path):
+    (tmp_path / "fit.nc").write_bytes(saved)
     return tmp_path / "fit.nc"
 
 
