@@ -15,7 +15,7 @@ export OMP_NUM_THREADS := 1
 # forbid, every new process compiles PyMC's sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test pytest lint docs figures lowest notebooks studies benchmarks
+.PHONY: demo test pytest lint docs figures lowest notebooks screenshot studies benchmarks
 
 demo: .venv/installed
 	$(BIN)/bcif demo
@@ -50,6 +50,12 @@ lowest: $(LOWEST)/installed
 
 notebooks: .venv/installed-dev
 	$(BIN)/python -m tests.test_notebooks
+
+# The top of the demo's report, for the manual.
+screenshot: .venv/installed
+	$(BIN)/bcif demo --quiet -o build/demo
+	$(or $(CHROMIUM),chromium) --headless --hide-scrollbars --window-size=860,1170 \
+		--screenshot=docs/figures/report.png "file://$(CURDIR)/build/demo/report.html"
 
 studies: .venv/installed-dev
 	set -e; for name in $(STUDIES); do $(BIN)/python -m tests.studies.$$name; done

@@ -25,7 +25,7 @@ def write_page(analysis: Analysis) -> Page:
 
         modelling = [part.write(analysis) for part in (models, agreement, sensitivity)]
 
-    candidates, numbers = estimates.candidates(analysis), risks.begin(analysis)
+    candidates, numbers = estimates.candidates(analysis), risks.begin()
     chosen = estimates.choose(candidates)
     curves = outcomes.gather(analysis, chosen, numbers) if chosen else []
     choice.write(analysis, choosing, candidates, chosen)

@@ -157,8 +157,9 @@ def _model(analysis: Analysis, chosen: Candidate, found: Review) -> None:
         own = analysis.estimates.get(name)
         alike = own and not quoted and own.series.given == chosen.estimate.series.given
         gives = f", and gives {percent(own.risk.value)}" if own and alike else ""
+        partly = " in a partial test" * bool(comparison.pvalues.isna().all())
         once = ", once adjusted," * bool(analysis.found.keywords)
-        found.held.append(f"{model}{once} shows no clear misfit{gives}.")
+        found.held.append(f"{model}{once} shows no clear misfit{partly}{gives}.")
 
 
 def _entry(analysis: Analysis, found: Review) -> None:
@@ -197,13 +198,16 @@ def _numbers(analysis: Analysis, chosen: Candidate, lead: Outcome, found: Review
     if lead.warnings:
         thin = [(*_thinnest(one, time), where) for where, one in curves.items()]
         fewest, when, where = thin[0] if thin[0][0] < THIN else min(thin)
-        sign = f" Only {_people(fewest)} followed at {names.time(when)}{where}." * (fewest < THIN)
+        sign = f" {_people(fewest)} followed at {names.time(when)}{where}." * (fewest < THIN)
         found.doubts.append(
             f"Working out the answer raised {count(len(set(lead.warnings)), 'warning')}.{sign} Ask "
             "the analyst what this means for the figures before you quote them."
         )
-    elif (followed := int(lead.everyone.at_risk(np.array([time]))[0])) < THIN:
-        found.doubts.append(f"Only {_people(followed)} still followed at {names.time(time)}.")
+    else:
+        left = [(int(one.at_risk(np.array([time]))[0]), where) for where, one in curves.items()]
+        fewest, where = left[0] if left[0][0] < THIN else min(left)
+        if fewest < THIN:
+            found.doubts.append(f"{_people(fewest)} followed at {names.time(time)}{where}.")
     if analysis.by is not None and not lead.groups:
         found.doubts.append("The groups’ own risks could not be computed.")
 
@@ -219,7 +223,7 @@ def _thinnest(series: Series, time: float) -> tuple[int, float]:
 
 
 def _people(number: int) -> str:
-    return count(number, "person was", "people were")
+    return f"Only {count(number, 'person was', 'people were')}" if number else "Nobody was"
 
 
 def _untestable(analysis: Analysis, chosen: Candidate, found: Review) -> None:

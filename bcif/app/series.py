@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bcif.app.wording import percent
+from bcif.core.ties import snap_to
 from bcif.data import access
 from bcif.display.report_plots import Line
 from bcif.reference import Curve
@@ -48,7 +49,7 @@ class Series:
     end: float
     pointwise: Table
     simultaneous: Table
-    followed: Callable[[np.ndarray], np.ndarray]
+    risk_set: RiskSet
     curve: Curve | None = None  # if it is a closed form
 
     @classmethod
@@ -58,7 +59,7 @@ class Series:
 
         about = curve.method, curve.estimand.given, curve.start, curve.end
         pointwise = partial(curve.summary, ci_prob=ci_prob)
-        return cls(*about, pointwise, band, parts_of(curve).follow_up.at_risk, curve)
+        return cls(*about, pointwise, band, parts_of(curve).follow_up.risk, curve)
 
     @classmethod
     def of_fit(cls, fit: Any, quantity: str, name: str, ci_prob: float) -> "Series":
@@ -76,9 +77,9 @@ class Series:
             found.loc[times > end, ["estimate", "lower", "upper"]] = np.nan
             return found.assign(time=times)
 
-        followed = RiskSet(data.entry[seen], exit[seen], not data.has_entry)
+        risk_set = RiskSet(data.entry[seen], exit[seen], not data.has_entry)
         tables = partial(table, False), partial(table, True)
-        return cls(name, given, fit.start, end, *tables, followed)
+        return cls(name, given, fit.start, end, *tables, risk_set)
 
     def risks(self, times: np.ndarray) -> list[Risk]:
         table = self.pointwise(times)[["time", "estimate", "lower", "upper"]]
@@ -87,10 +88,15 @@ class Series:
     def at(self, time: float) -> Risk:
         return self.risks(np.array([time]))[0]
 
+    def followed(self, times: np.ndarray) -> np.ndarray:
+        """The numbers at risk, with the tie rule applied to the times asked for."""
+        risk = self.risk_set
+        return risk(snap_to(snap_to(times, risk.entries), risk.exits))
+
     def at_risk(self, times: np.ndarray) -> np.ndarray:
         """At the start it counts those who enter then."""
-        after = np.where(times == self.start, np.nextafter(times, np.inf), times)
-        return np.maximum(self.followed(times), self.followed(after))
+        counts, entrants = self.followed(times), self.risk_set(np.nextafter(times, np.inf))
+        return np.where((times == self.start) & (counts == 0), entrants, counts)
 
     def line(self, label: str, times: np.ndarray, shade: str | None, **options: Any) -> Line:
         """From the start to the last of `times`, shaded "pointwise" or "simultaneous"."""

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from bcif.display.html import aligned, table_html
 LONG = 25  # rows, past which a table may run over two sheets
 # The kinds of block that may hold code, and so are shown in the analyst's box.
 FOR_ANALYST = ("warning", "missing", "advice", "call", "detail")
+_LIMITS = re.compile(r"\([\d.]+% to [\d.]+%\)")  # set apart from the estimate in their cell
 
 
 @dataclass
@@ -43,12 +45,12 @@ class Section:
             self.blocks.append(("points", {"heading": heading, "texts": texts, "tone": tone}))
 
     def table(self, table: pd.DataFrame, caption: str, *styles: str) -> None:
-        """The styles are "folded", "half" of the page's width, and "words" to align left."""
+        """The styles are "folded", and "half" of the page's width."""
         self.blocks.append(("table", _table(table, caption, styles)))
 
     def detail(self, table: pd.DataFrame, caption: str) -> None:
         """A table for the analyst's box."""
-        self.blocks.append(("detail", _table(table, caption, ["words"])))
+        self.blocks.append(("detail", _table(table, caption, [])))
 
     def figure(self, panels: Axes | Sequence[Axes], caption: str) -> None:
         """Each panel is a picture of its own, so that a narrow screen can stack them."""
@@ -78,7 +80,8 @@ class Page:
 
 
 def _table(table: pd.DataFrame, caption: str, styles: Iterable[str]) -> dict[str, Any]:
-    html = Markup(table_html(aligned(table.reset_index(drop=True), missing="–"), max_rows=None))
+    text = table_html(aligned(table.reset_index(drop=True), missing="–"), max_rows=None)
+    html = Markup(_LIMITS.sub(r"<small>\g<0></small>", text))
     return {"html": html, "caption": caption, "styles": [*styles, *["long"] * (len(table) > LONG)]}
 
 

@@ -15,7 +15,7 @@ from bcif.display.at_risk import Counter, add_at_risk
 from bcif.display.curves import DASHES
 from bcif.display.style import COLORS, plain, ratio_scale, tidy
 
-WIDTH, PANEL_WIDTH = 5.8, 3.9  # inches
+WIDTH, PANEL_WIDTH = 5.5, 3.9  # inches
 INK = "#1B2733"
 
 
@@ -43,7 +43,7 @@ def new_panel() -> Axes:
 
 
 def plot_risks(lines: Sequence[Line], xlabel: str, ylabel: str, height: float = 2.8) -> Axes:
-    counted = {_short(line.label): line.at_risk for line in lines if line.at_risk}
+    counted = {line.label: line.at_risk for line in lines if line.at_risk}
     ax = _draw(lines, height + 0.17 * len(counted))
     label(ax, xlabel, ylabel)
     as_percent(ax)
@@ -97,7 +97,7 @@ def _draw(lines: Sequence[Line], height: float) -> Axes:
 
 def _draw_line(ax: Axes, line: Line, color: str, dashes: str) -> Any:
     """Dashes tell the lines apart in black and white too."""
-    style: dict[str, Any] = {"color": color, "label": plain(_short(line.label))}
+    style: dict[str, Any] = {"color": color, "label": plain(line.label)}
     if (shade := line.shade) is not None:
         step: Any = "post" if line.steps else None
         limits = shade["time"], shade["lower"], shade["upper"]
@@ -118,10 +118,6 @@ def _draw_line(ax: Axes, line: Line, color: str, dashes: str) -> Any:
 
 def _decimal(value: float) -> str:
     return np.format_float_positional(value + 0.0, 6, fractional=False, trim="-")
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= 24 else f"{name[:23]}…"
 
 
 def _wrap(text: str, width: int) -> str:

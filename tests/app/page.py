@@ -38,7 +38,7 @@ class Page(HTMLParser):
         if self._boxed:
             self.box += data
         elif self._tag != "style":
-            self.prose += f" {data}"
+            self.prose += f" {data.strip()}"
 
     def code_in_prose(self):
         return re.findall(rf"\S*(?:{CODE})\S*", " ".join([self.prose, *self.drawn]))

@@ -30,8 +30,10 @@ def write(analysis: Analysis, chosen: Candidate | None, outcomes: list[Outcome])
         f"{percent(risk.upper)} (the {analysis.level} interval).",
     )
     with attempt(section, "Part of the answer") as warnings:
-        third = _groups(analysis, lead, risk.time) if lead.groups else _others(outcomes, risk)
-        section.add("finding", third)
+        if lead.groups:
+            section.add("finding", _groups(analysis, lead, risk.time))
+        else:
+            section.add("finding", _others(analysis, outcomes, risk))
         _draw(analysis, section, outcomes, risk)
     lead.warnings += warnings
     reading = {"simultaneous": False} if chosen.role in analysis.fits else {}
@@ -62,13 +64,14 @@ def _groups(analysis: Analysis, lead: Outcome, time: float) -> str:
     return f"{said}; it is not known {joined(unknown)}." if unknown else f"{said}."
 
 
-def _others(outcomes: list[Outcome], risk: Risk) -> str:
+def _others(analysis: Analysis, outcomes: list[Outcome], risk: Risk) -> str:
     others = {one.event: one.everyone.at(risk.time).value for one in _rivals(outcomes)}
     if not others:
         return f"The chance of not having had it by then is {percent(1 - risk.value)}."
     if len(others) > MAX_NAMED:
-        others = {"any other event coming first": sum(others.values())}
-    parts = [f"of {event} is {percent(value)}" for event, value in others.items()]
+        others = {"any other event": sum(others.values())}
+    first = "" if analysis.illness_death else " coming first"
+    parts = [f"of {event}{first} is {percent(value)}" for event, value in others.items()]
     return f"By the same time, the risk {joined(parts)}."
 
 

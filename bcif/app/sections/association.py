@@ -78,6 +78,8 @@ def _state(analysis: Analysis, section: Section, theta: float, lower: float, upp
     section.add(
         "text",
         f"This number is called the cross-ratio, θ, and 1 would mean no link. It does not show "
-        f"that {disease} causes the extra deaths. Some of those who were free of it fall ill "
+        f"that {disease} is the cause of a difference. Some of those who were free of it fall ill "
         "later, so θ is usually nearer 1 than the ratio of the two death rates above.",
     )
+    if analysis.found.cases_differ:
+        section.add("text", "It draws on people ill on joining too, who differ from new cases.")

@@ -74,10 +74,12 @@ def _side_by_side(
         else:
             lines.append(series.line(label, times, None))
         columns[label] = list(map(str, series.risks(times)))
+    unlike = len({one.estimate.series.given for one in candidates}) > 1
+    unlike &= chosen.estimate.series.start > 0
     section.figure(
         plot_risks(lines, names.axis, f"Risk of {names.disease}"),
         f"The estimates side by side. The shading is a {analysis.level} band for the whole curve "
-        "of the answer.",
+        "of the answer." + " Some count people already ill at the start, and some do not." * unlike,
     )
     section.table(pd.DataFrame(columns), f"The estimates, with {analysis.level} intervals")
 

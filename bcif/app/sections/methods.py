@@ -24,6 +24,8 @@ def write(analysis: Analysis, outcomes: list[Outcome]) -> Section:
             "intervals and simultaneous multiplier bands. A person is at risk after entry and up "
             "to exit."
         )
+    if analysis.design:
+        said.append(f"Estimates and their intervals allow for the {' and '.join(analysis.design)}.")
     libraries = ["numpy", "scipy", "pandas"] + ["pymc", "nutpie", "arviz"] * bool(analysis.fits)
     versions = ", ".join(f"{name} {version(name)}" for name in libraries)
     software = (

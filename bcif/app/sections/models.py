@@ -52,17 +52,17 @@ def write(analysis: Analysis) -> Section:
         "A model gives a second opinion on the risk, and shows the rates behind it. These are "
         "Bayesian models, whose prior belief is that rates change smoothly.",
     )
-    _add(analysis, section, DEFAULT, IllnessDeathModel)
+    add_model(analysis, section, DEFAULT, IllnessDeathModel)
     steps: list[_Step] = []
     if DEFAULT in analysis.fits:
         with attempt(section, "The model that the checks call for"):
             steps = _search(analysis)
     if len(steps) > 1:
-        _add(analysis, section, REFINED, IllnessDeathModel, **steps[-1].keywords)
+        add_model(analysis, section, REFINED, IllnessDeathModel, **steps[-1].keywords)
     if REFINED in analysis.fits:
         analysis.found.keywords = steps[-1].keywords
         _show_steps(analysis, section, steps)
-    _add(analysis, section, CLAYTON, CopulaModel)
+    add_model(analysis, section, CLAYTON, CopulaModel)
     if analysis.fits:
         with attempt(section, "The table of the models"):
             _tabulate(analysis, section)
@@ -77,7 +77,7 @@ def write(analysis: Analysis) -> Section:
     return section
 
 
-def _add(analysis: Analysis, section: Section, name: str, kind: Any, **keywords: Any) -> None:
+def add_model(analysis: Analysis, section: Section, name: str, kind: Any, **keywords: Any) -> None:
     section.add("heading", as_heading(name))
     section.add("text", _ABOUT[name])
     typed = call(f"bcif.{kind.__name__}", "data", **keywords, start=analysis.start)
@@ -159,15 +159,10 @@ def _changes(keywords: dict[str, Any]) -> str:
 
 
 def _show_steps(analysis: Analysis, section: Section, steps: list[_Step]) -> None:
-    rows = [
-        {
-            "Model tried": f"One that {_changes(step.keywords)}" if step.keywords else "The first",
-            "What it got wrong": " ".join(describe(analysis.names, gap) for gap in step.gaps)
-            or "Nothing clear.",
-        }
-        for step in steps
-    ]
-    section.table(pd.DataFrame(rows), "The steps to the refined model", "words")
+    for place, step in enumerate(steps, 1):
+        model = f"a model that {_changes(step.keywords)}" if step.keywords else "the first model"
+        misses = [describe(analysis.names, gap) for gap in step.gaps]
+        section.points(f"Step {place}: {model}", misses or ["No clear misfit."], "neutral")
     tried = [call("IllnessDeathModel", "data", **step.keywords) for step in steps]
     section.add(
         "advice", f"The report followed the checks’ advice itself, through {'; '.join(tried)}."

@@ -102,6 +102,10 @@ def _from_model(analysis: Analysis, section: Section, name: str) -> None:
     )
     if name in analysis.comparisons and analysis.comparisons[name].advice is not None:
         section.add("doubt", "This model does not fit the data fully, so its rates are rough.")
+    if analysis.found.cases_differ and not {"condition", "participation"} & {
+        *analysis.found.keywords
+    }:
+        section.add("text", "These rates draw on people ill on joining, who differ from new cases.")
     if two_clocks:
         since = np.linspace(0, min(3 * duration, structure.last_exit - onset), POINTS)[1:]
         with collected():

@@ -14,8 +14,8 @@ from bcif.display.report_plots import plot_risks
 SIDE_BY_SIDE = 3  # groups in one table
 
 
-def begin(analysis: Analysis) -> Section:
-    return Section(f"The risk by {analysis.names.scale}")
+def begin() -> Section:
+    return Section("The risk in detail")
 
 
 def write(analysis: Analysis, section: Section, outcomes: list[Outcome]) -> None:
@@ -60,7 +60,7 @@ def _tabulate(analysis: Analysis, section: Section, outcome: Outcome) -> None:
         cells = [analysis.times, *(map(str, one.risks(analysis.times)) for _, one in curves)]
         headings = [analysis.names.axis, *(name for name, _ in curves)]
         wide = pd.DataFrame(zip(*cells, strict=True), columns=headings)
-        section.table(wide, f"{outcome.quantity}, with {analysis.level} intervals")
+        section.table(wide, f"Everyone and each group, with {analysis.level} intervals")
         return
     styles = ["half"] * bool(outcome.groups)
     section.table(table(analysis, outcome.everyone, heading), "Everyone", *styles)
@@ -98,5 +98,7 @@ def _draw(analysis: Analysis, section: Section, outcome: Outcome) -> None:
     section.figure(
         plot_risks(lines, analysis.names.axis, outcome.quantity),
         f"{outcome.quantity}. The shading is a {analysis.level} band for a whole curve at once, so "
-        "it is wider than the intervals in the tables.",
+        "it is wider than the intervals in the tables."
+        + " It ends where few people remain."
+        * (outcome.everyone.curve is not None),
     )

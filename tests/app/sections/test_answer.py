@@ -8,8 +8,11 @@ import pytest
 from scipy import stats
 
 import bcif
+from bcif.app import estimates, outcomes
+from bcif.app.report import prepare
 from bcif.app.sections import answer
 from bcif.core.warnings import collected
+from bcif.display.report import Section
 from bcif.simulate import IllnessDeathDesign, Weibull
 from tests.app.page import Page
 
@@ -121,7 +124,7 @@ def test_competing_risks_open_with_the_cause_named():
         f"The risk of relapse by 50 days after surgery is about 1 in 4 ({relapse}), for people "
         "followed from surgery."
     )
-    assert report.findings[2] == f"By the same time, the risk of death is {death}."
+    assert report.findings[2] == f"By the same time, the risk of death coming first is {death}."
     assert not Page(report.html).code_in_prose()
 
 
@@ -129,3 +132,28 @@ def test_no_estimate_is_made_up_past_follow_up():
     data = bcif.SurvivalData({"t": [1, 2, 3], "e": [1, 1, 0]}, time="t", event="e")
     report = bcif.report(data, times=[9])
     assert report.findings[0] == "These data give no risk of the event at the times chosen."
+
+
+def test_when_a_model_is_quoted_each_group_gets_a_fit_of_its_own(drawn, monkeypatch):
+    from bcif.app.analysis import DEFAULT
+    from bcif.app.sections.models import add_model
+
+    for module in ("outcomes", "sections.models"):
+        monkeypatch.setattr(f"bcif.app.{module}.CHAINS", 1)
+    data, section = bcif.datasets.mgus2(), Section("")
+    unnamed = dict.fromkeys(["start", "title", "disease", "time_scale", "group_names"])
+    options = {"by": "sex", "times": [120], "models": True, "draws": 200, "ci_prob": 0.9}
+    analysis = prepare(data, None, progressbar=False, random_seed=1, **unnamed, **options)
+    add_model(analysis, section, DEFAULT, bcif.IllnessDeathModel)
+    chosen = estimates.Candidate(DEFAULT, analysis.estimates[DEFAULT], ())
+    curves = outcomes.gather(analysis, chosen, section)
+    first, second, third = answer.write(analysis, chosen, curves).texts("finding")
+    draws = analysis.fits[DEFAULT].cumulative_incidence([120]).to_numpy()
+    assert f"({draws.mean():.1%})" in first
+    assert "between {:.1%} and {:.1%}".format(*np.quantile(draws, [0.05, 0.95])) in second
+    assert drawn[0].table["estimate"].iloc[-1] == pytest.approx(draws.mean())
+    for label, series in curves[1].groups.items():
+        # Women and men differ by nine points in death, so each fit can be told from the whole's.
+        own = bcif.aalen_johansen(data, "death", by="sex")[label].at(120)
+        assert series.name == DEFAULT and series.at(120).value == pytest.approx(own, abs=0.025)
+        assert f"{curves[0].groups[label].at(120)} where sex = {label}" in third
