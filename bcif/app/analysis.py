@@ -130,5 +130,5 @@ class Analysis:
         if series.start == 0:
             return f"people followed from {start}"
         if self.illness_death:
-            return f"everyone alive at {start}, whether or not they are ill by then"
+            return f"everyone alive at {start}, including those already ill"
         return f"people who have had no event by {start}"

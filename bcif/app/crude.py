@@ -19,7 +19,8 @@ def crude_rates(analysis: Analysis) -> dict[str, pd.DataFrame]:
     data, start, _ = access.since(analysis.data, analysis.start)
     last = min(data.time.max(), analysis.times.max())
     last = last if last > start else data.time.max()
-    edges = np.unique(np.r_[start, round_times(start, last, count=8), last])
+    cuts, sliver = round_times(start, last, count=8), (last - start) / 50
+    edges = np.unique(np.r_[start, cuts[(cuts > start + sliver) & (cuts < last - sliver)], last])
     weights = np.ones(len(data)) if data.weights is None else data.weights
     spans = [" to ".join(map(format_number, edges[k : k + 2])) for k in range(len(edges) - 1)]
     tables = {}

@@ -48,7 +48,7 @@ def spelling(args: argparse.Namespace) -> list[str]:
     if "method" in options:
         pairs.append(("aalen_johansen", "--method aalen-johansen"))
     line = f"On the command line, {'; '.join(f'{said} is {typed}' for said, typed in pairs)}."
-    if options.get("no_models") is False:
+    if options.get("no_models") is False and options["onset_time"]:
         line += " A model's arguments, such as clock, are Python's only: the report tries them."
     return [line]
 

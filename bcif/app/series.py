@@ -13,7 +13,7 @@ from bcif.core.ties import snap_to
 from bcif.data import access
 from bcif.display.report_plots import Line
 from bcif.reference import Curve
-from bcif.reference.counting.risk_tables import RiskSet
+from bcif.reference.counting.risk_tables import THIN, RiskSet
 from bcif.reference.results.curve import parts_of
 
 POINTS = 120  # of a drawn curve
@@ -54,8 +54,14 @@ class Series:
 
     @classmethod
     def of_curve(cls, curve: Curve, ci_prob: float, random_seed: int) -> "Series":
-        def band(_: np.ndarray) -> pd.DataFrame:
-            return curve.band(ci_prob=ci_prob, random_seed=random_seed)
+        def band(times: np.ndarray) -> pd.DataFrame:
+            """As far as enough people remain, even past the last event."""
+            usual = curve.band(ci_prob=ci_prob, random_seed=random_seed)
+            solid = parts_of(curve).follow_up.at_risk(times) >= THIN
+            later = times[solid & (times > usual["time"].max()) & (times <= curve.end)]
+            if not len(later):
+                return usual
+            return curve.band(stop=later[-1], ci_prob=ci_prob, random_seed=random_seed)
 
         about = curve.method, curve.estimand.given, curve.start, curve.end
         pointwise = partial(curve.summary, ci_prob=ci_prob)

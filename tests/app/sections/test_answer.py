@@ -11,6 +11,7 @@ import bcif
 from bcif.app import estimates, outcomes
 from bcif.app.report import prepare
 from bcif.app.sections import answer
+from bcif.app.series import Series
 from bcif.core.warnings import collected
 from bcif.display.report import Section
 from bcif.simulate import IllnessDeathDesign, Weibull
@@ -157,3 +158,12 @@ def test_when_a_model_is_quoted_each_group_gets_a_fit_of_its_own(drawn, monkeypa
         own = bcif.aalen_johansen(data, "death", by="sex")[label].at(120)
         assert series.name == DEFAULT and series.at(120).value == pytest.approx(own, abs=0.025)
         assert f"{curves[0].groups[label].at(120)} where sex = {label}" in third
+
+
+def test_a_band_goes_past_the_last_event_and_counts_those_who_enter_at_the_start():
+    rows = {"in": [0] * 30, "t": [3, 4] + [9] * 28, "e": [1, 1] + [0] * 28}
+    with collected():
+        data = bcif.SurvivalData(rows, entry="in", time="t", event="e")
+        series = Series.of_curve(bcif.cumulative_incidence(data, start=2), 0.95, 1)
+    assert series.line("", np.array([8.0]), "simultaneous").shade["time"].max() == 8
+    assert series.at_risk(np.array([2.0, 8.0])).tolist() == [30, 28]
