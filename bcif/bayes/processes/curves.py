@@ -5,6 +5,7 @@ of the population at the start, because hazards that are not estimated before it
 """
 
 from abc import ABC, abstractmethod
+from functools import cache
 
 import numpy as np
 
@@ -14,11 +15,12 @@ from bcif.bayes.processes.rates import Table, place
 from bcif.bayes.spec.clocks import DEATH, ONSET, Timeline
 
 STATES = ["healthy", "ill", "dead"]
+_legendre = cache(np.polynomial.legendre.leggauss)  # every batch of draws asks for the same rule
 
 
 def gauss_nodes(edges: np.ndarray, order: int = 5) -> tuple[np.ndarray, np.ndarray]:
     """Gauss-Legendre nodes and weights (cells, order) between `edges`."""
-    nodes, weights = np.polynomial.legendre.leggauss(order)
+    nodes, weights = _legendre(order)
     half = np.diff(edges)[:, None] / 2
     return edges[:-1, None] + half * (nodes + 1), half * weights
 
