@@ -20,7 +20,7 @@ SINKS = {"warn", "Doubt", "problems.append", "doubts.append"}  # their first arg
 # These return messages for others to give. A message that calls `seen` opens with its words.
 BUILDERS = {"seen", "disagreeing", "fault", "misfits", "pareto_message", "_caution"}
 BUILDERS |= {"EarlyDeaths", "ThinStretch"}
-RELAYS = 37  # calls of warn, outside the report, that only pass on a message made elsewhere
+RELAYS = 38  # calls of warn, outside the report, that only pass on a message made elsewhere
 
 
 @cache

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from bcif.data.illness_death import examine
 from bcif.reference import Curve
 
 CHAINS = 4
+FEW_UNDATED = 0.02  # of the prevalent cases: too few for their loss to sway a test
 WINDOWS = "onsets known only to a window"
 SIMPLE, INCIDENT = "simple", "incident"  # the default closed form, and that without prevalent cases
 DEFAULT, REFINED, CLAYTON = "illness-death model", "refined illness-death model", "Clayton model"
@@ -43,6 +45,7 @@ class Found:
 
     entry: EntryEffect | None = None
     cases_differ: bool | None = None  # prevalent from incident ones
+    cases_hinted: bool = False  # at the 5% level, which is too little to change the question
     duration_matters: bool | None = None  # to death after onset
     duration_hinted: bool = False  # by its own test, though the model as a whole stands
     group_unsound: bool = False  # some group's prevalent cases cannot be used
@@ -57,6 +60,7 @@ class Analysis:
     call: str
     by: str | None
     start: float | None
+    given: str | None  # the population that the user asked for
     times: np.ndarray
     models: bool
     draws: int
@@ -64,7 +68,7 @@ class Analysis:
     random_seed: int
     executor: Executor | None
     progressbar: bool
-    file_warnings: list[str] = field(default_factory=list)  # from a command that read the data
+    file_warnings: list[str] = field(default_factory=list)  # from reading the data
     # All by the model's name as it stands within a sentence.
     fits: dict[str, Any] = field(default_factory=dict)
     comparisons: dict[str, Any] = field(default_factory=dict)
@@ -84,7 +88,7 @@ class Analysis:
     @property
     def uses_prevalent_cases(self) -> bool:
         """Whether the default estimate of incidence does."""
-        if not self.illness_death:
+        if not self.illness_death or self.given == "healthy":
             return False
         return self.data.recruited == "alive" and not examine(self.data).obstacle
 
@@ -98,15 +102,45 @@ class Analysis:
         return bool(access.windows(self.data).any())
 
     @property
+    def visits(self) -> bool:
+        """Whether there are windows other than those of undated prevalent cases."""
+        return self.windows and bool((access.windows(self.data) & ~self.data.prevalent).any())
+
+    @cached_property
+    def dated(self) -> Any:
+        """The cohort, for tests that need exact onsets: None unless very few cases lack one."""
+        if not self.windows:
+            return self.data
+        undated = access.windows(self.data)
+        if self.visits or undated.sum() > FEW_UNDATED * self.data.prevalent.sum():
+            return None
+        return self.data.subset(~undated)
+
+    @property
+    def model_keywords(self) -> dict[str, Any]:
+        """What every model must be given, to describe the population asked for."""
+        return {"start": self.start} | ({"condition": "history"} if self.given == "healthy" else {})
+
+    @property
     def design(self) -> list[str]:
         """Which of weights and clusters the data have."""
         given = {"weights": self.data.weights, "clusters": self.data.cluster}
         return [name for name, column in given.items() if column is not None]
 
     @property
+    def ill_at_zero(self) -> int:
+        """The onsets at time 0 that count as new cases, as they do without an entry column."""
+        return int(((self.data.onset_time == 0) & ~self.data.prevalent).sum())
+
+    @property
     def best_model(self) -> str | None:
         """The illness-death model that has been through the most checks."""
         return next((name for name in (REFINED, DEFAULT) if name in self.fits), None)
+
+    @property
+    def time_quoted(self) -> float:
+        """The time of the answer, once there is an estimate."""
+        return next(iter(self.estimates.values())).risk.time
 
     @property
     def sampling(self) -> dict[str, Any]:
@@ -125,6 +159,8 @@ class Analysis:
     def population(self, series: Series) -> str:
         """Whom a curve describes."""
         start = self.names.time(series.start)
+        if self.illness_death and series.start == 0 and self.ill_at_zero:
+            return f"people followed from {start}, including those ill from that moment"
         if series.given == "healthy":
             return f"people who are alive and free of {self.names.disease} at {start}"
         if series.start == 0:

@@ -31,7 +31,7 @@ class Candidate:
 
 def onset_estimator(analysis: Analysis, role: str) -> partial[Any]:
     """The closed form in a role. Of other data it is for the event, or the leading cause."""
-    if role == SIMPLE:
+    if role == SIMPLE and analysis.given != "healthy":
         return partial(cumulative_incidence, cause=analysis.names.cause)
     if analysis.windows:
         return partial(interval_incidence, given="healthy")
@@ -40,7 +40,7 @@ def onset_estimator(analysis: Analysis, role: str) -> partial[Any]:
 
 def death_estimator(analysis: Analysis, role: str) -> Callable[..., Any]:
     """Death without onset, in the same population."""
-    if role == INCIDENT and analysis.windows:
+    if analysis.windows and (role == INCIDENT or analysis.given == "healthy"):
         return partial(window_curves, cause=DEATH, knots=None, by=None, given="healthy")
     return partial(onset_estimator(analysis, role), cause="death")
 
@@ -62,7 +62,7 @@ def add_closed_forms(analysis: Analysis, section: Section) -> None:
 def risk_to_quote(analysis: Analysis, series: Series) -> Risk | None:
     """At the last time when a tenth of the largest risk set remains, and at one time for all."""
     if analysis.estimates:
-        risk = series.at(next(iter(analysis.estimates.values())).risk.time)
+        risk = series.at(analysis.time_quoted)
         return risk if risk.known else None
     followed = series.followed(analysis.times)
     solid = series.risks(analysis.times[followed >= followed.max() / 10])
@@ -83,7 +83,7 @@ def candidates(analysis: Analysis) -> list[Candidate]:
     if listed and name and name in analysis.comparisons and name in estimates:
         misfit = analysis.comparisons[name].advice is not None
         listed.append(Candidate(name, estimates[name], (Assumption.FIT,) * misfit))
-    return listed
+    return [one for one in listed if analysis.given in (None, one.estimate.series.given)]
 
 
 def choose(listed: list[Candidate]) -> Candidate | None:

@@ -128,6 +128,7 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
     add("--closing-date", metavar="DATE", help="a date or number after which nothing is observed")
     add("--unit", default="years", help="the unit of time (years)")
     add("--start", type=float, help="the time that defines the population (the earliest entry)")
+    add("--given", choices=["alive", "healthy"], help="who is described: their state at --start")
     add("--invalid", choices=["raise", "drop"], default="raise", help="what to do with bad rows")
     add("--rounded", choices=["down", "nearest"], help="how times were rounded, as to whole years")
 

@@ -28,7 +28,8 @@ class Outcome:
     everyone: Series
     survival: bool = False
     groups: dict[Hashable, Series] = field(default_factory=dict)
-    pvalue: float | None = None  # of the test that the groups have one curve
+    pvalue: float | None = None  # of the test that the groups have one curve, up to the last time
+    gap: Series | None = None  # of two groups: the second's curve minus the first's
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -71,9 +72,11 @@ def _add_groups(
     with attempt(section, f"The groups’ curves for {outcome.event}") as warnings:
         groups = estimator(analysis.data, start=analysis.start, by=analysis.by)
         outcome.groups = _alike(outcome, {k: analysis.series(one) for k, one in groups.items()})
-        if len(groups) > 1:
+        if len(groups) > 1 and not any(one.patchy for one in outcome.groups.values()):
             with attempt(section, f"The test of equal curves for {outcome.event}"):
-                outcome.pvalue = groups.test().pvalue
+                outcome.pvalue = groups.test(stop=analysis.times.max()).pvalue
+                if len(groups) == 2:
+                    outcome.gap = analysis.series(groups.difference(*reversed(list(groups))))
     outcome.warnings += warnings
 
 
@@ -110,7 +113,7 @@ def _fit_groups(analysis: Analysis, whole: Any) -> dict[Hashable, Any]:
             f"The estimate to quote needs a fit for each group, and by={by!r} has "
             f"{len(groups):,}. Merge them to {MAX_GROUPS}, or fit one model with a formula."
         )
-    keywords = {"start": whole.start, **analysis.found.keywords}
+    keywords = analysis.found.keywords | analysis.model_keywords | {"start": whole.start}
     for label, rows in groups.items():
         with collected() as messages:
             model = type(whole.model)(data.subset(np.isin(np.arange(len(data)), rows)), **keywords)

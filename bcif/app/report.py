@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any
 
@@ -16,6 +16,7 @@ from bcif.app.names import check_names
 from bcif.app.outline import write_page
 from bcif.app.writing import call
 from bcif.core.arguments import (
+    check_choice,
     check_ci_prob,
     check_data,
     check_seed,
@@ -91,6 +92,7 @@ def report(
     *,
     by: str | None = None,
     start: float | None = None,
+    given: str | None = None,
     times: ArrayLike | None = None,
     title: str | None = None,
     disease: str | None = None,
@@ -119,6 +121,9 @@ def report(
         A column of groups. Each gets its own curves, by the same method as the answer.
     start : float, optional
         The time at which the population is defined; by default the earliest entry.
+    given : {"alive", "healthy"}, optional
+        For illness-death data, whether to describe everyone alive at the start, or those free of
+        the disease then. By default it is the alive, if the prevalent cases can be trusted.
     times : array_like, optional
         The rows of the tables; by default a few round times. The answer is for the last of them
         at which the number at risk is at least a tenth of its largest.
@@ -171,6 +176,7 @@ def report(
         path,
         by=by,
         start=start,
+        given=given,
         times=times,
         title=title,
         disease=disease,
@@ -195,6 +201,7 @@ def prepare(
     *,
     executor: Executor | None = None,
     progressbar: bool,
+    given: str | None = None,
     **options: Any,
 ) -> Analysis:
     """Check every argument of `report`, so that no mistake shows minutes later or in the page."""
@@ -209,15 +216,39 @@ def prepare(
     options |= {"times": times, "ci_prob": check_ci_prob(options["ci_prob"])}
     title = "Cohort report" if options["disease"] is None else f"The risk of {names.disease}"
     settings = ("by", "start", "times", "models", "draws", "ci_prob", "random_seed")
-    return Analysis(
+    analysis = Analysis(
         data,
         names,
         title=options["title"] or title,
-        call=call("bcif.report", "data", **options),
+        call=call("bcif.report", "data", **options, given=given),
+        given=None,
+        file_warnings=list(access.warnings(data)),
         executor=executor,
         progressbar=progressbar,
         **{key: options[key] for key in settings},
     )
+    return replace(analysis, given=_check_given(analysis, given))
+
+
+def _check_given(analysis: Analysis, given: str | None) -> str | None:
+    check_choice(given, "given", ("alive", "healthy", None))
+    if given is None:
+        return None
+    if not analysis.illness_death:
+        raise ValueError("given is for illness-death data, which tell the ill from the healthy.")
+    if not analysis.data.has_entry and not analysis.start:
+        if given == "healthy" and analysis.ill_at_zero:
+            raise ValueError(
+                'given="healthy" cannot be met, as onsets at time 0 count as new cases without an '
+                "entry column. Add one of zeros, which makes them prevalent."
+            )
+        return None  # the two are the same people
+    if given == "alive" and not analysis.uses_prevalent_cases:
+        raise ValueError(
+            'given="alive" needs a cohort that the ill could join (recruited="alive"), with usable '
+            'dates of earlier onsets and follow-up after onset. Use given="healthy".'
+        )
+    return given
 
 
 def table_times(

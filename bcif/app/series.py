@@ -89,7 +89,19 @@ class Series:
 
     def risks(self, times: np.ndarray) -> list[Risk]:
         table = self.pointwise(times)[["time", "estimate", "lower", "upper"]]
-        return [Risk(*row) for row in table.to_numpy(dtype=float).tolist()]
+        rows = table.to_numpy(dtype=float, copy=True)
+        # A curve stays at 0 until someone joins, and at its last value once all have had an event.
+        unseen = (times > self.start) & (self.followed(times) == 0)
+        early = (times <= self.risk_set.entries.min()) & (rows[:, 1] % 1 == 0)
+        unseen &= early | (times > self.end)
+        rows[unseen, 1:] = np.nan
+        return [Risk(*row) for row in rows.tolist()]
+
+    @property
+    def patchy(self) -> bool:
+        """Whether it is of a group that was hardly followed for a stretch, and so is biased."""
+        group = None if self.curve is None else parts_of(self.curve).follow_up.sample.group
+        return bool(group and group.biases)
 
     def at(self, time: float) -> Risk:
         return self.risks(np.array([time]))[0]

@@ -32,3 +32,15 @@ def collected() -> Iterator[list[str]]:
         yield messages
     finally:
         _collector.reset(token)
+
+
+@contextmanager
+def relayed() -> Iterator[list[str]]:
+    """As `collected`, but give them too, even after an error, which one of them may explain."""
+    messages: list[str] = []
+    try:
+        with collected() as messages:
+            yield messages
+    finally:
+        for message in messages:
+            warn(message)

@@ -102,6 +102,11 @@ def notes(data: Data) -> list[str]:
     return contents_of(data).notes()
 
 
+def warnings(data: Data) -> tuple[str, ...]:
+    """Those that building the data gave."""
+    return contents_of(data).warnings
+
+
 def counts(data: Data) -> pd.DataFrame:
     """The number of people with each outcome."""
     return contents_of(data).counts()

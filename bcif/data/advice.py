@@ -173,6 +173,24 @@ def warn_if_pairs_tie(exam: Examination, what: str) -> None:
         )
 
 
+def deaths_at_onset(exam: Examination) -> tuple[int, int] | None:
+    """The deaths at onset, and all those of the ill, if the first are a notable share."""
+    people = exam.people
+    dead = people.death & np.isfinite(people.onset_time)
+    at_once = int((people.dated & (people.onset_time == people.time))[dead].sum())
+    return (at_once, int(dead.sum())) if at_once >= max(20, SUDDEN * dead.sum()) else None
+
+
+def warn_if_deaths_unpaired(exam: Examination, what: str) -> None:
+    """For a method that compares a death only with those who outlived that person's onset."""
+    if found := deaths_at_onset(exam):
+        warn(
+            f"{found[0]:,} of {count(found[1], 'death')} after onset come at the time of onset, "
+            f"and {what} cannot count those, so it finds too little association. Add half a day "
+            "to those people's exit."
+        )
+
+
 def warn_if_durations_vanish(exam: Examination) -> None:
     """For a hazard of death by the time since onset."""
     people = exam.people

@@ -1,11 +1,14 @@
 """What the three data classes share: immutability, subsets and display."""
 
+from collections.abc import Callable
+from functools import wraps
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bcif.core.warnings import relayed
 from bcif.data.contents import Contents
 from bcif.data.problems import DataError, count
 from bcif.data.sampling import check_sample
@@ -114,6 +117,19 @@ def from_arrays[D: Data](kind: type[D], **fields: Any) -> D:
     data = kind.__new__(kind)
     data.__setstate__(fields)
     return data
+
+
+def keeping_warnings[**P](constructor: Callable[P, None]) -> Callable[P, None]:
+    """Keep a constructor's warnings with the data, for a reader who was not there to see them."""
+
+    @wraps(constructor)
+    def build(*arguments: P.args, **keywords: P.kwargs) -> None:
+        with relayed() as messages:
+            constructor(*arguments, **keywords)
+        assert isinstance(data := arguments[0], Data)
+        contents_of(data).warnings = tuple(messages)
+
+    return build
 
 
 def contents_of(data: Data) -> Contents:

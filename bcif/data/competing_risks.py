@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bcif.data.base import Data
+from bcif.data.base import Data, keeping_warnings
 from bcif.data.contents import Contents
 from bcif.data.follow_up import FollowUp
 from bcif.data.io.labels import blank_if_any, read_causes
@@ -85,6 +85,7 @@ class CompetingRisksData(Data):
     causes: tuple[Any, ...]
     censoring_time: np.ndarray | None
 
+    @keeping_warnings
     def __init__(
         self,
         df: Any,

@@ -39,6 +39,7 @@ class Contents(ABC):
         dropped: pd.DataFrame | None = None,
         unit: str = "years",
         remarks: Sequence[str] = (),
+        warnings: Sequence[str] = (),
         **fields: Any,
     ) -> None:
         for name, dtype in self.ARRAYS.items():
@@ -47,6 +48,7 @@ class Contents(ABC):
         vars(self).update(fields)
         self.frame, self.dropped, self.unit = frame, dropped, unit
         self.remarks = tuple(remarks)  # on how the frame was read
+        self.warnings = tuple(warnings)  # that reading it gave
         self.rows = rows  # positions in `frame`, so that a subset need not copy it
         self.has_entry = entry is not None
         self.weights = None if weights is None else frozen(weights, float)
@@ -79,7 +81,8 @@ class Contents(ABC):
         shared = self.design(rows) | {"frame": self.frame, "dropped": self.dropped}
         if self.rows is not None:
             rows = self.rows if rows is None else self.rows[rows]
-        return shared | {"rows": rows, "unit": self.unit, "remarks": self.remarks}
+        said = {"remarks": self.remarks, "warnings": self.warnings}
+        return shared | said | {"rows": rows, "unit": self.unit}
 
     def fields(self, rows: np.ndarray | None = None) -> dict[str, Any]:
         """The keywords from which these rows are rebuilt as a cohort of their own."""

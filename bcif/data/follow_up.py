@@ -118,7 +118,8 @@ class FollowUp:
             )
         return (
             "Exit must be after entry. If they were followed for less than the precision of the "
-            "times, such as a day, add half of that to their exit, and to an onset at exit."
+            "times, such as a day, add half of that to their exit, and to an onset at exit. A date "
+            "can take a time of day, such as 12:00."
         )
 
     def _time_at_risk(self, argument: str = "time") -> np.ndarray:

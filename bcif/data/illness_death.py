@@ -8,7 +8,7 @@ import numpy as np
 from bcif.core.arguments import check_choice
 from bcif.core.warnings import warn
 from bcif.data import advice, slips
-from bcif.data.base import Data, contents_of, from_arrays
+from bcif.data.base import Data, contents_of, from_arrays, keeping_warnings
 from bcif.data.competing_risks import CompetingRisksData
 from bcif.data.examination import Examination
 from bcif.data.exits import check_arguments, read_exits
@@ -107,6 +107,7 @@ class IllnessDeathData(Data):
     last_healthy: np.ndarray | None
     _contents: Paths
 
+    @keeping_warnings
     def __init__(
         self,
         df: Any,
@@ -322,5 +323,8 @@ def _check_healthy_at_entry(
         if exam.undated or (exam.absent and exam.absent.counted):
             return
         if (exam.people.earliest < exam.people.entry).any() and not exam.absent:
-            cure += ' Only if the ill could enter as freely as others, pass recruited="alive".'
+            cure += (
+                ' Only if the ill could enter as freely as others, pass recruited="alive"; you can '
+                'still ask about the healthy, with given="healthy" or aalen_johansen.'
+            )
     rows.problems.add(ill, 'onset is at or before entry although recruited="healthy"', cure)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bcif.data.base import Data
+from bcif.data.base import Data, keeping_warnings
 from bcif.data.contents import Contents
 from bcif.data.follow_up import FollowUp
 from bcif.data.io.columns import flags
@@ -94,6 +94,7 @@ class SurvivalData(Data):
 
     event: np.ndarray
 
+    @keeping_warnings
     def __init__(
         self,
         df: Any,

@@ -61,7 +61,11 @@ def _groups(analysis: Analysis, lead: Outcome, time: float) -> str:
         )
     if len(unknown) > MAX_NAMED:
         unknown = [f"in {len(unknown):,} groups"]
-    return f"{said}; it is not known {joined(unknown)}." if unknown else f"{said}."
+    said += f"; it is not known {joined(unknown)}" if unknown else ""
+    if patchy := [among(label) for label in known if lead.groups[label].patchy]:
+        where = joined(patchy) if len(patchy) <= MAX_NAMED else f"in {len(patchy):,} groups"
+        said += f"; it may be far off {where}, as too few were followed for part of the time"
+    return f"{said}."
 
 
 def _others(analysis: Analysis, outcomes: list[Outcome], risk: Risk) -> str:
@@ -102,8 +106,12 @@ def _draw(analysis: Analysis, section: Section, outcomes: list[Outcome], risk: R
         ax.annotate(percent(risk.value), (risk.time, risk.value), weight="bold", **place)  # type: ignore[arg-type]
     dots = "Dots mark" if others else "The dot marks"
     whose = "" if not others else " for everyone" if lead.groups else f" for {lead.event}"
+    dying = ""
+    if lead.groups and analysis.illness_death and rivals:  # or the third sentence has it
+        death = percent(rivals[0].everyone.at(risk.time).value)
+        dying = f" It allows for the {death} who die without it by then."
     section.figure(
         ax,
         f"How the risk builds up. {dots} {names.time(risk.time)}, and the shading is the "
-        f"{analysis.level} interval{whose}.",
+        f"{analysis.level} interval{whose}.{dying}",
     )

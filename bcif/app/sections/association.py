@@ -5,6 +5,8 @@ import numpy as np
 from bcif.app.analysis import CLAYTON, WINDOWS, Analysis
 from bcif.app.wording import number
 from bcif.app.writing import add_test, attempt, call, leave_out
+from bcif.data import advice
+from bcif.data.illness_death import examine
 from bcif.display.report import Section
 from bcif.reference import clayton_association, clayton_test
 
@@ -60,11 +62,16 @@ def _from_model(analysis: Analysis, section: Section) -> None:
         section.add("text", "There are too few events to compare the ill with the well.")
         return
     _state(analysis, section, *model_theta(analysis))
-    section.add("text", f"It comes from the {CLAYTON}, which takes it to be the same at all times.")
+    section.add(
+        "text", "It comes from a model of its own, which takes it to be the same at all times."
+    )
     if CLAYTON in analysis.comparisons and analysis.comparisons[CLAYTON].advice is not None:
-        section.add("doubt", f"The {CLAYTON} fits poorly, so read θ as a rough average.")
+        section.add(
+            "doubt",
+            "That model fits poorly, so read θ as a rough average. The answer does not use it.",
+        )
     if analysis.fits[CLAYTON].problems:
-        section.add("doubt", f"The {CLAYTON} was not computed reliably, so θ is rough.")
+        section.add("doubt", "That model was not computed reliably, so θ is rough.")
 
 
 def _state(analysis: Analysis, section: Section, theta: float, lower: float, upper: float) -> None:
@@ -75,11 +82,23 @@ def _state(analysis: Analysis, section: Section, theta: float, lower: float, upp
         f"who were still free of it at that {'age' if analysis.names.is_age else 'time'} "
         f"({analysis.level} interval {number(lower)} to {number(upper)}).",
     )
+    if sudden := advice.deaths_at_onset(examine(analysis.data)):
+        section.add(
+            "doubt",
+            f"This figure is too low: it cannot count the {sudden[0]:,} people who died at the "
+            f"moment when {disease} began, out of {sudden[1]:,} who died with it.",
+        )
+    if analysis.found.duration_matters:
+        section.add(
+            "doubt",
+            "It is an average over the whole illness, and hides how much the death rate depends on "
+            "how long someone has been ill. The rates above show that.",
+        )
     section.add(
         "text",
         f"This number is called the cross-ratio, θ, and 1 would mean no link. It does not show "
-        f"that {disease} is the cause of a difference. Some of those who were free of it fall ill "
-        "later, so θ is usually nearer 1 than the ratio of the two death rates above.",
+        f"that {disease} is the cause of a difference. Its comparison group includes people who "
+        "fall ill later, so θ is usually nearer 1 than a comparison with those who stay well.",
     )
     if analysis.found.cases_differ:
         section.add("text", "It draws on people ill on joining too, who differ from new cases.")

@@ -5,7 +5,7 @@ import pandas as pd
 from bcif.app.analysis import WINDOWS, Analysis, EntryEffect
 from bcif.app.wording import p_value, percent
 from bcif.app.writing import add_test, attempt, call, leave_out
-from bcif.data import advice
+from bcif.data import advice, examination
 from bcif.data.group_advice import Grouping
 from bcif.data.illness_death import examine
 from bcif.display.report import Section
@@ -28,7 +28,7 @@ def write(analysis: Analysis) -> Section:
         return section
     what = "The test of independent entry"
     by_deaths = analysis.follows_the_ill and data.recruited == "alive"
-    if features := analysis.design + [WINDOWS] * (analysis.windows and not by_deaths):
+    if features := analysis.design + [WINDOWS] * (analysis.dated is None and not by_deaths):
         leave_out(section, what, features)
     else:
         with attempt(section, what):
@@ -40,7 +40,7 @@ def write(analysis: Analysis) -> Section:
             "cases developed it in follow-up. The two should tell the same story.",
         )
         what = "The closed-form comparison of prevalent with incident cases"
-        if analysis.windows:
+        if analysis.dated is None:
             leave_out(section, what, [WINDOWS])
             analysis.found.cases_differ = examine(data).disagreement is not None
             verb = "disagree" if analysis.found.cases_differ else "do not clearly disagree"
@@ -57,8 +57,11 @@ def _test_entry(analysis: Analysis, section: Section, by_deaths: bool) -> None:
     cohorts = {"die": (data, "data")} if by_deaths else {}
     if not analysis.illness_death:
         cohorts["have an event"] = data, "data"
-    elif not analysis.windows:
-        cohorts["fall ill or die"] = data.first_event(), "data.first_event()"
+    elif analysis.dated is not None:
+        cohorts["fall ill or die"] = (
+            analysis.dated.first_event(),
+            f"{_dated(analysis)}.first_event()",
+        )
     tests = {}
     for event, (cohort, typed) in cohorts.items():
         with attempt(section, f"The test of whether late entrants {event} sooner"):
@@ -82,7 +85,7 @@ def _test_entry(analysis: Analysis, section: Section, by_deaths: bool) -> None:
     section.add(
         "text",
         f"Of two people at risk together, the later entrant was first {', and '.join(shares)}. "
-        "Chance would give 50%."
+        "Chance would give 50%, and a pair who joined together counts as half."
         + " The smaller p-value is doubled above, to allow for two tests."
         * (len(tests) > 1),
     )
@@ -91,15 +94,18 @@ def _test_entry(analysis: Analysis, section: Section, by_deaths: bool) -> None:
 
 def _test_prevalence(analysis: Analysis, section: Section) -> None:
     options = {"start": analysis.start, "random_seed": analysis.random_seed}
-    test = prevalence_test(analysis.data, start=analysis.start, random_seed=analysis.random_seed)
+    test = prevalence_test(analysis.dated, start=analysis.start, random_seed=analysis.random_seed)
     assert test.table is not None
-    analysis.found.cases_differ = add_test(
+    hinted = add_test(
         section,
         test.pvalue,
         "that prevalent and incident cases imply different incidence",
         _explain(analysis, test.table),
     )
-    section.add("call", call("bcif.prevalence_test", "data", **options))
+    # At the estimators' own level, or one sound cohort in twenty would have its question changed.
+    analysis.found.cases_differ = test.pvalue < examination.LEVEL
+    analysis.found.cases_hinted = hinted and not analysis.found.cases_differ
+    section.add("call", call("bcif.prevalence_test", _dated(analysis), **options))
     columns = {
         analysis.names.axis: test.table["time"],
         "With prevalent cases": test.table["pooled"].map(percent),
@@ -107,6 +113,12 @@ def _test_prevalence(analysis: Analysis, section: Section) -> None:
         "Gap in standard errors": test.table["z"].round(1),
     }
     section.table(pd.DataFrame(columns), "Prevalent against incident cases", "folded")
+
+
+def _dated(analysis: Analysis) -> str:
+    """How to type `analysis.dated`."""
+    undated = "data.prevalent & (data.last_healthy < data.onset_time)"
+    return f"data.subset(~({undated}))" if analysis.windows else "data"
 
 
 def _explain(analysis: Analysis, table: pd.DataFrame) -> str:

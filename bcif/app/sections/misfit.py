@@ -16,7 +16,7 @@ def counted(names: Names, tally: Tally) -> tuple[str, str]:
         Tally.DEATHS_BY_DURATION: (f"Deaths with {disease}", "time since it began"),
         Tally.PREVALENT_BY_ENTRY: ("People ill on joining", f"{scale} on joining"),
         Tally.PREVALENT_BY_DURATION: ("People ill on joining", "time ill before joining"),
-        Tally.ONSETS: (f"New cases of {disease}", scale),
+        Tally.ONSETS: (f"Onsets of {disease}", scale),
         Tally.DEATHS: ("Deaths", scale),
         Tally.HEALTHY_DEATHS: (f"Deaths without {disease}", scale),
         Tally.ILL_DEATHS: (f"Deaths with {disease}", scale),

@@ -80,11 +80,11 @@ def write(analysis: Analysis) -> Section:
 def add_model(analysis: Analysis, section: Section, name: str, kind: Any, **keywords: Any) -> None:
     section.add("heading", as_heading(name))
     section.add("text", _ABOUT[name])
-    typed = call(f"bcif.{kind.__name__}", "data", **keywords, start=analysis.start)
+    typed = call(f"bcif.{kind.__name__}", "data", **keywords | analysis.model_keywords)
     typed += call(".fit", str(analysis.draws), chains=CHAINS, random_seed=analysis.random_seed)
     section.add("call", typed)
     with attempt(section, f"The {name}") as warnings:
-        model = kind(analysis.data, start=analysis.start, **keywords)
+        model = kind(analysis.data, **keywords | analysis.model_keywords)
         fit = analysis.fits[name] = model.fit(analysis.draws, chains=CHAINS, **analysis.sampling)
         view, series = posterior_of(fit), _series(analysis, name)
         about = [line for line in view.description if line not in view.doubts]
@@ -145,7 +145,7 @@ def _search(analysis: Analysis) -> list[_Step]:
             return steps
         try:
             with collected():  # the model that is kept gives its warnings when it is fitted in full
-                model = IllnessDeathModel(analysis.data, start=analysis.start, **wanted)
+                model = IllnessDeathModel(analysis.data, **wanted | analysis.model_keywords)
                 fit = model.fit(300, chains=1, tune=300, **analysis.sampling)
         except ValueError as error:
             typed = call("IllnessDeathModel", "data", **wanted)

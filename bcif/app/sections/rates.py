@@ -18,6 +18,7 @@ from bcif.display.style import COLORS
 
 PER = 1000
 POINTS = 240
+_SCALE = "On the vertical scale, every doubling takes the same height."
 
 
 def write(analysis: Analysis) -> Section:
@@ -59,7 +60,7 @@ def _counted(analysis: Analysis, section: Section) -> None:
         section.figure(
             plot_rates(lines, analysis.names.axis, _ylabel(analysis)),
             f"{whose} divided by the time that people were followed, wherever there were at least "
-            f"{FEWEST} events. The vertical scale is one of ratios.",
+            f"{FEWEST} events. {_SCALE}",
         )
     columns = {analysis.names.axis: next(iter(rates.values()))["span"]}
     for name, table in rates.items():
@@ -97,8 +98,7 @@ def _from_model(analysis: Analysis, section: Section, name: str) -> None:
     dots = " Circles are plain counts of events over time followed." * bool(crude)
     section.figure(
         plot_rates(lines, names.axis, _ylabel(analysis)),
-        f"The rates in the {name}, with {analysis.level} intervals. The vertical scale is one of "
-        f"ratios.{dots}",
+        f"The rates in the {name}, with {analysis.level} intervals. {_SCALE}{dots}",
     )
     if name in analysis.comparisons and analysis.comparisons[name].advice is not None:
         section.add("doubt", "This model does not fit the data fully, so its rates are rough.")

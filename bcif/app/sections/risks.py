@@ -4,7 +4,7 @@ import pandas as pd
 
 from bcif.app.analysis import Analysis
 from bcif.app.outcomes import MAX_GROUPS, Outcome
-from bcif.app.series import Series
+from bcif.app.series import Risk, Series
 from bcif.app.wording import p_value, percent
 from bcif.app.writing import LEVEL, attempt
 from bcif.data import SurvivalData
@@ -35,7 +35,7 @@ def write(analysis: Analysis, section: Section, outcomes: list[Outcome]) -> None
         section.add("heading", outcome.quantity)
         with attempt(section, f"The table for {outcome.event}"):
             _tabulate(analysis, section, outcome)
-        _compare(section, outcome)
+        _compare(analysis, section, outcome)
         with attempt(section, f"The figure for {outcome.event}"):
             _draw(analysis, section, outcome)
 
@@ -73,18 +73,34 @@ def _tabulate(analysis: Analysis, section: Section, outcome: Outcome) -> None:
         section.table(one, name, "half")
 
 
-def _compare(section: Section, outcome: Outcome) -> None:
+def _compare(analysis: Analysis, section: Section, outcome: Outcome) -> None:
+    until, time = f"Up to {analysis.names.time(analysis.times.max())}", analysis.time_quoted
+    known = all(series.at(time).known for series in outcome.groups.values())
+    if outcome.gap is not None and known and (gap := outcome.gap.at(time)).known:
+        first, second = map(analysis.names.among, outcome.groups)
+        if gap.value < 0:
+            first, second, gap = second, first, Risk(time, -gap.value, -gap.upper, -gap.lower)
+        size, lower, upper = (f"{100 * x:z.1f}".replace("-", "−") for x in gap[1:])
+        section.add(
+            "text",
+            f"By {analysis.names.time(time)} it is {size} percentage points higher {second} than "
+            f"{first} ({analysis.level} interval {lower} to {upper}).",
+        )
     if (p := outcome.pvalue) is None or pd.isna(p):
         if len(outcome.groups) > 1:
             section.add("text", "Whether the groups differ by more than chance was not tested.")
     elif p < LEVEL:
         section.add(
             "text",
-            f"The groups’ curves differ by more than chance would explain ({p_value(p)}). That "
-            "does not show why: the groups may differ in other ways too.",
+            f"{until}, the groups’ curves differ by more than chance would explain ({p_value(p)}). "
+            "That does not show why: the groups may differ in other ways too."
+            + " A group can also have less of one outcome because it has more of another first."
+            * (not isinstance(analysis.data, SurvivalData)),
         )
     else:
-        section.add("text", f"Chance could explain the gaps between the groups ({p_value(p)}).")
+        section.add(
+            "text", f"{until}, chance could explain the gaps between the groups ({p_value(p)})."
+        )
 
 
 def _draw(analysis: Analysis, section: Section, outcome: Outcome) -> None:
@@ -99,6 +115,6 @@ def _draw(analysis: Analysis, section: Section, outcome: Outcome) -> None:
         plot_risks(lines, analysis.names.axis, outcome.quantity),
         f"{outcome.quantity}. The shading is a {analysis.level} band for a whole curve at once, so "
         "it is wider than the intervals in the tables."
-        + " It ends where few people remain."
+        + " The shading stops early if few people remain."
         * (outcome.everyone.curve is not None),
     )

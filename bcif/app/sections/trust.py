@@ -3,7 +3,9 @@
 from bcif.app.analysis import Analysis
 from bcif.app.estimates import Candidate
 from bcif.app.outcomes import Outcome
-from bcif.app.review import Review, review
+from bcif.app.review.assumptions import of_assumptions
+from bcif.app.review.numbers import add_doubts
+from bcif.app.review.record import Review
 from bcif.data.problems import count
 from bcif.display.report import Section
 
@@ -15,8 +17,9 @@ def write(
     if chosen is None:
         section.add("doubt", "There is no estimate to judge. The analyst’s box says more.")
         return section
-    found = review(analysis, chosen, outcomes[0])
-    section.add("doubt" if found.doubts else "finding", _verdict(chosen, found))
+    found = of_assumptions(analysis, chosen)
+    add_doubts(analysis, chosen, outcomes[0], found)
+    section.add("doubt" if found.doubts or found.mended else "finding", _verdict(chosen, found))
     section.points("Doubts that remain", found.doubts, "bad")
     section.points("What failed, and what was done about it", found.mended, "mended")
     section.points("What held", found.held, "good")
@@ -39,7 +42,7 @@ def _verdict(chosen: Candidate, found: Review) -> str:
         doubts = count(len(found.doubts), "doubt remains", "doubts remain")
         return f"Use the answer with care: {doubts}."
     if found.mended:
-        return "The checks found a problem, and the answer allows for it."
+        return "Use the answer with care: a check failed, and the method was changed to suit."
     if found.tested:
         return "The checks that could be made found no problem."
     return "No problem came to light, but only the records themselves were checked."

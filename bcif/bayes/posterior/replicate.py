@@ -14,7 +14,7 @@ type Data = IllnessDeathData | CompetingRisksData
 def obstacle(people: Observation) -> str | None:
     """What the model does not describe of how the cohort was collected, if anything."""
     if not people.simple:
-        return "how weighted or clustered people were sampled"
+        return "how the weighted or clustered sample was drawn"
     if (access.windows(people.data) & ~_undated(people)).any():
         return "when the visits were at which onset could be seen"
     return None

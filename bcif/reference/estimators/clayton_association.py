@@ -30,6 +30,7 @@ def check_paths(data: IllnessDeathData, function: str, by: str | None) -> None:
     cohort.require_follow_up(function, way_out)
     cohort.warn_of_entrants(function)
     advice.warn_if_pairs_tie(exam, function)
+    advice.warn_if_deaths_unpaired(exam, function)
     advice.warn_if_overruled(exam)
     if exam.recruited == "alive" and exam.staggered:
         advice.warn_if_undated(exam, 'To do without them, build the data with recruited="healthy".')

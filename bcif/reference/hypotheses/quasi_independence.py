@@ -76,7 +76,10 @@ def quasi_independence_test(
     """
     check_data(data, "quasi_independence_test", SurvivalData, CompetingRisksData, IllnessDeathData)
     onsets_unused = isinstance(data, IllnessDeathData) and data.recruited == "alive"
-    instead = "kaplan_meier(data, by=...).test() on groups of early and late entrants"
+    instead = (
+        "cumulative_incidence(data, start=..., by=...).test() on groups of early and late "
+        "entrants, from a start at which both are followed"
+    )
     support = Support("quasi_independence_test", windows=onsets_unused, instead=instead).check(data)
     if isinstance(data, IllnessDeathData):
         advice.warn_if_overruled(examine(data))

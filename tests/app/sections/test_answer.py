@@ -77,7 +77,7 @@ def test_sentences_figure_and_groups_all_use_the_estimate_that_is_not_rejected(d
     assert not any(
         "{} ({} to {})".format(*quoted(c, 70, 0.9)) in page.text for c in rejected.values()
     )
-    assert f"Counting both gives {quoted(pooled, 70)[0]}" in page.opening
+    assert f"Counting both gives {quoted(pooled, 70)[0]} (" in page.opening
     assert "zucker_gorfine" not in page.text and not page.code_in_prose()
     with collected():
         again = eval(page.calls[1], {"bcif": bcif, "data": data})

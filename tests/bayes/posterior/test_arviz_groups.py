@@ -30,5 +30,5 @@ def test_the_groups_are_saved_and_arviz_plots_them(fit, tmp_path):
 
 def test_a_weighted_cohort_cannot_be_simulated_again(fit):
     data = access.replace(fit.model.data, weights=np.linspace(1, 2, 137))
-    with pytest.raises(ValueError, match="how weighted or clustered people were sampled"):
+    with pytest.raises(ValueError, match="how the weighted or clustered sample was drawn"):
         fit_from(bcif.CopulaModel(data), fit.idata).compute_posterior_predictive()

@@ -116,7 +116,7 @@ def test_bounded_variables_stay_in_their_range():
 
 
 def test_what_cannot_honour_the_design_says_so(frame, fit):
-    with pytest.raises(ValueError, match="how weighted or clustered people were sampled"):
+    with pytest.raises(ValueError, match="how the weighted or clustered sample was drawn"):
         fit.posterior_predictive()
     with pytest.warns(bcif.BcifWarning, match="usually too narrow"):
         bcif.bayes.IllnessDeathLikelihood(fit.model.data)

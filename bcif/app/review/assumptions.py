@@ -1,13 +1,10 @@
-"""What each check means for the estimate to quote, in plain words."""
-
-from dataclasses import dataclass, field
+"""Which of the answer's assumptions held, failed, or could not be checked."""
 
 import numpy as np
 
-from bcif.app.analysis import SIMPLE, Analysis
+from bcif.app.analysis import INCIDENT, SIMPLE, Analysis
 from bcif.app.estimates import Assumption, Candidate
-from bcif.app.outcomes import Outcome
-from bcif.app.series import Series
+from bcif.app.review.record import Review
 from bcif.app.wording import percent
 from bcif.core.estimands import as_heading
 from bcif.core.warnings import collected
@@ -16,22 +13,11 @@ from bcif.data.findings import Absent, Early, Finding, Lost, Undated
 from bcif.data.group_advice import Grouping
 from bcif.data.illness_death import examine
 from bcif.data.problems import count
-from bcif.reference.counting.risk_tables import THIN
 
 _NEW_ONLY = "So the answer counts only new cases, seen during follow-up."
 
 
-@dataclass
-class Review:
-    doubts: list[str] = field(default_factory=list)
-    mended: list[str] = field(default_factory=list)
-    held: list[str] = field(default_factory=list)
-    unchecked: list[str] = field(default_factory=list)
-    untestable: list[str] = field(default_factory=list)
-    tested: bool = False  # some statistical test held
-
-
-def review(analysis: Analysis, chosen: Candidate, lead: Outcome) -> Review:
+def of_assumptions(analysis: Analysis, chosen: Candidate) -> Review:
     found = Review()
     if analysis.illness_death:
         _records(analysis, chosen, found)
@@ -40,7 +26,6 @@ def review(analysis: Analysis, chosen: Candidate, lead: Outcome) -> Review:
         _model(analysis, chosen, found)
     _entry(analysis, found)
     found.tested = bool(found.held)
-    _numbers(analysis, chosen, lead, found)
     _untestable(analysis, chosen, found)
     return found
 
@@ -74,6 +59,11 @@ def _records(analysis: Analysis, chosen: Candidate, found: Review) -> None:
         found.doubts.append(f"{plainly(leaving)} That can distort {harm} on this page.")
     if relied_on and (fault := advice.at_entry(exam)):
         found.doubts.append(f"{plainly(fault)} If so, the answer is {advice.effect(fault)}.")
+    if chosen.estimate.series.start == 0 and (ill := analysis.ill_at_zero):
+        found.doubts.append(
+            f"The answer counts {count(ill, 'case')} dated at {analysis.names.time(0)}. If those "
+            "people were ill beforehand, the risk for the others is lower."
+        )
     if analysis.found.group_unsound:
         fault_in_group = "In at least one group, the records of people who are ill cannot be used."
         if relied_on:
@@ -92,12 +82,22 @@ def _cases(analysis: Analysis, chosen: Candidate, found: Review) -> None:
         other = ""
         if simple := analysis.estimates.get(SIMPLE):
             start = analysis.names.time(simple.series.start)
-            other = f" Counting both gives {percent(simple.risk.value)}, of all alive at {start}."
-        found.mended.append(f"{clash} {_NEW_ONLY}{other}")
+            other = f" Counting both gives {simple.risk}, of all alive at {start}, ill or not."
+        found.mended.append(
+            f"{clash} {_NEW_ONLY}{other} The data cannot say which kind of case is at fault: if "
+            "it is the new ones, the answer is off."
+        )
     elif differ and chosen.role in analysis.fits and "participation" in analysis.found.keywords:
         found.mended.append(f"{clash} So the answer lets the ill join at a rate of their own.")
     elif differ:
-        found.doubts.append(f"{clash} The answer counts both, so it may be off.")
+        found.doubts.append(
+            f"{clash} The answer counts both, so it may be off.{_new_only(analysis)}"
+        )
+    elif analysis.found.cases_hinted and relied_on:
+        found.doubts.append(
+            f"There is a hint that {who} imply a different risk from new cases. Chance often "
+            f"gives such a hint, so the answer counts both.{_new_only(analysis)}"
+        )
     elif relied_on and _differ_in_part(analysis):
         found.doubts.append(
             f"In part of the cohort, {who} are more or less common than new cases imply. The "
@@ -106,7 +106,14 @@ def _cases(analysis: Analysis, chosen: Candidate, found: Review) -> None:
     elif differ is None:
         found.unchecked.append(f"Whether {who} imply the same risk as new cases.")
     else:
-        found.held.append(f"No clear sign that {who} imply a different risk from new cases.")
+        rough = ", in a rough check," * (analysis.dated is None)
+        found.held.append(f"No clear sign{rough} that {who} imply a different risk from new cases.")
+
+
+def _new_only(analysis: Analysis) -> str:
+    if (other := analysis.estimates.get(INCIDENT)) is None:
+        return ""
+    return f" New cases alone give {other.risk}, for {analysis.population(other.series)}."
 
 
 def _differ_in_part(analysis: Analysis) -> bool:
@@ -130,7 +137,7 @@ def _duration(analysis: Analysis, chosen: Candidate, found: Review) -> None:
         found.held.append(f"No clear sign that {claim}.")
     elif chosen.role in analysis.fits and "clock" in analysis.found.keywords:
         found.mended.append(
-            f"{as_heading(claim)}, which matters when cases are found only at visits. So the "
+            f"{as_heading(claim)}, which matters when some onsets have no exact date. So the "
             "answer comes from a model that allows for it."
         )
     else:
@@ -155,9 +162,14 @@ def _model(analysis: Analysis, chosen: Candidate, found: Review) -> None:
         found.unchecked.append("Whether the statistical model fits the data.")
     else:
         own = analysis.estimates.get(name)
-        alike = own and not quoted and own.series.given == chosen.estimate.series.given
+        same = chosen.estimate.series.start == 0 and not analysis.data.prevalent.any()
+        alike = own and not quoted and (same or own.series.given == chosen.estimate.series.given)
         gives = f", and gives {percent(own.risk.value)}" if own and alike else ""
-        partly = " in a partial test" * bool(comparison.pvalues.isna().all())
+        if own and not alike and not quoted:
+            gives = (
+                f". It describes {analysis.population(own.series)}, so cannot confirm the answer"
+            )
+        partly = " in its counts of events" * bool(comparison.pvalues.isna().all())
         once = ", once adjusted," * bool(analysis.found.keywords)
         found.held.append(f"{model}{once} shows no clear misfit{partly}{gives}.")
 
@@ -170,72 +182,36 @@ def _entry(analysis: Analysis, found: Review) -> None:
     if (entry := analysis.found.entry) is None:
         found.unchecked.append(f"Whether risk depends on {when}. The answer assumes it does not.")
     elif not entry.matters:
-        found.held.append(f"No clear sign that risk depends on {when}.")
+        if analysis.illness_death and analysis.dated is None:
+            found.held.append(f"No clear sign that the death rate depends on {when}.")
+            found.unchecked.append(f"Whether the risk of falling ill depends on {when}.")
+        else:
+            found.held.append(f"No clear sign that risk depends on {when}.")
     else:
+        ties = np.unique(analysis.data.entry, return_counts=True)[1].max() > len(analysis.data) / 5
+        together = " Many joined together, and those pairs count as half." * bool(ties)
         found.doubts.append(
             f"Risk seems to depend on {when}, and every method here assumes that it does not. Of "
             f"two people followed at the same {analysis.names.scale}, the one who joined "
             f"{'older' if older else 'later'} was first to {entry.event} in "
-            f"{50 * (1 - entry.tau):.1f}% of pairs, where chance would give 50%."
+            f"{50 * (1 - entry.tau):.1f}% of pairs, where chance would give 50%.{together}"
         )
-
-
-def _numbers(analysis: Analysis, chosen: Candidate, lead: Outcome, found: Review) -> None:
-    data, names, time = analysis.data, analysis.names, chosen.estimate.risk.time
-    if dropped := len(data.dropped):
-        found.doubts.append(
-            f"{dropped:,} of the {dropped + len(data):,} records had impossible or missing values, "
-            "and were left out. The answer is off if those people differ from the rest."
-        )
-    else:
-        found.held.append("Every record has possible times, in a possible order.")
-    if analysis.file_warnings:
-        found.doubts.append(
-            f"Reading the data raised {count(len(set(analysis.file_warnings)), 'warning')}. Ask "
-            "the analyst whether the records mean what they were taken to mean."
-        )
-    curves = {"": lead.everyone} | {f" {names.among(k)}": one for k, one in lead.groups.items()}
-    if lead.warnings:
-        thin = [(*_thinnest(one, time), where) for where, one in curves.items()]
-        fewest, when, where = thin[0] if thin[0][0] < THIN else min(thin)
-        sign = f" {_people(fewest)} followed at {names.time(when)}{where}." * (fewest < THIN)
-        found.doubts.append(
-            f"Working out the answer raised {count(len(set(lead.warnings)), 'warning')}.{sign} Ask "
-            "the analyst what this means for the figures before you quote them."
-        )
-    else:
-        left = [(int(one.at_risk(np.array([time]))[0]), where) for where, one in curves.items()]
-        fewest, where = left[0] if left[0][0] < THIN else min(left)
-        if fewest < THIN:
-            found.doubts.append(f"{_people(fewest)} followed at {names.time(time)}{where}.")
-    if analysis.by is not None and not lead.groups:
-        found.doubts.append("The groups’ own risks could not be computed.")
-
-
-def _thinnest(series: Series, time: float) -> tuple[int, float]:
-    """The fewest people at risk when the curve moves, up to `time`, and when that is."""
-    times = np.array([time]) if series.curve is None else np.r_[series.curve.times, time]
-    times = times[(times > series.start) & (times <= time)]
-    if not len(times):
-        return THIN, time
-    followed = series.followed(times)
-    return int(followed.min()), float(times[followed.argmin()])
-
-
-def _people(number: int) -> str:
-    return f"Only {count(number, 'person was', 'people were')}" if number else "Nobody was"
 
 
 def _untestable(analysis: Analysis, chosen: Candidate, found: Review) -> None:
     series, names = chosen.estimate.series, analysis.names
     weighted = ", once weighted," * (analysis.data.weights is not None)
     found.untestable += [
-        f"That the people studied{weighted} are like your own patients, and that those whose "
-        "follow-up ended early were like those who stayed.",
-        "That no case was missed. Missed cases make the risk too low.",
+        f"That the people studied{weighted} are like those you will apply the answer to, and that "
+        "those whose follow-up ended early were like those who stayed.",
     ]
-    if analysis.windows:
-        found.untestable.append("That visits were not prompted by symptoms.")
+    if analysis.visits:
+        found.untestable.append(
+            "That visits found every case, and were not prompted by symptoms. The answer does "
+            "include those who fell ill and died between two visits."
+        )
+    else:
+        found.untestable.append("That no case was missed. Missed cases make the risk too low.")
     if _counts_earlier_cases(analysis, chosen) and series.start > 0:
         with collected():  # the shape before the start plays no part
             early = series.at(series.start).value

@@ -1,0 +1,1 @@
+"""What each check means for the estimate to quote, in plain words."""
