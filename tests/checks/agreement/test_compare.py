@@ -137,7 +137,7 @@ def test_arviz_and_the_plot_read_the_result():
     ("change", "estimator", "unknown"),
     [
         ({"visits": 3}, bcif.interval_incidence, "when the visits were"),
-        ({"participation": 0.5, "weighted": True}, bcif.pooled_incidence, "how weighted"),
+        ({"participation": 0.5, "weighted": True}, bcif.pooled_incidence, "how the weighted"),
     ],
 )
 def test_curves_that_cannot_be_calibrated_are_shown_but_not_tested(change, estimator, unknown):

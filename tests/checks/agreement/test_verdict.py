@@ -49,7 +49,7 @@ def test_the_report_chooses_by_record_and_not_by_wording():
         "The Clayton model disagrees with the reference (p = 0.01)."
     ]
     (misses,) = (points["texts"] for kind, points in section.blocks if kind == "points")
-    gap = "New cases of gout (age: over 61.2 years): 40 observed against 80 expected (p < 0.001)."
+    gap = "Onsets of gout (age: over 61.2 years): 40 observed against 80 expected (p < 0.001)."
     assert misses == [gap, said[4], said[5]]
     assert section.texts("advice") == [
         *(f"For the Clayton model: {said[k]}" for k in (0, 7)),
