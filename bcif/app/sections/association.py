@@ -68,10 +68,10 @@ def _from_model(analysis: Analysis, section: Section) -> None:
     if CLAYTON in analysis.comparisons and analysis.comparisons[CLAYTON].advice is not None:
         section.add(
             "doubt",
-            "That model fits poorly, so read θ as a rough average. The answer does not use it.",
+            "The model behind θ fits poorly, so it is a rough average. The risk does not use it.",
         )
     if analysis.fits[CLAYTON].problems:
-        section.add("doubt", "That model was not computed reliably, so θ is rough.")
+        section.add("doubt", "The model behind θ was not computed reliably, so θ is rough.")
 
 
 def _state(analysis: Analysis, section: Section, theta: float, lower: float, upper: float) -> None:
@@ -85,14 +85,14 @@ def _state(analysis: Analysis, section: Section, theta: float, lower: float, upp
     if sudden := advice.deaths_at_onset(examine(analysis.data)):
         section.add(
             "doubt",
-            f"This figure is too low: it cannot count the {sudden[0]:,} people who died at the "
-            f"moment when {disease} began, out of {sudden[1]:,} who died with it.",
+            f"The ratio of death rates is too low: it cannot count the {sudden[0]:,} people who "
+            f"died at the moment when {disease} began, out of {sudden[1]:,} who died with it.",
         )
     if analysis.found.duration_matters:
         section.add(
             "doubt",
-            "It is an average over the whole illness, and hides how much the death rate depends on "
-            "how long someone has been ill. The rates above show that.",
+            "The ratio of death rates is an average over the whole illness, and hides how much "
+            "death depends on how long someone has been ill. The figures of the rates show that.",
         )
     section.add(
         "text",

@@ -134,12 +134,13 @@ def _search(analysis: Analysis) -> list[_Step]:
     while True:
         gaps = clear_gaps(posterior_of(fit))
         tallies = {gap.tally for gap in gaps}
-        if tallies.intersection(_OF_PREVALENCE):
-            found.cases_differ = True
         if Tally.DEATHS_BY_DURATION in tallies:
             found.duration_matters = True
         steps.append(_Step(keywords, gaps))
         changes = for_gaps(posterior_of(fit), gaps).keywords if gaps else {}
+        # A wrong law of death after onset also miscounts prevalent cases, so that is mended first.
+        if tallies.intersection(_OF_PREVALENCE) and not {"clock", "duration_knots"} & {*changes}:
+            found.cases_differ = True
         wanted = {name: value for name, value in (keywords | changes).items() if value is not None}
         if wanted == keywords or len(steps) > MAX_STEPS:
             return steps
