@@ -54,7 +54,7 @@ notebooks: .venv/installed-dev
 # The top of the demo's report, for the manual.
 screenshot: .venv/installed
 	$(BIN)/bcif demo --quiet -o build/demo
-	$(or $(CHROMIUM),chromium) --headless --hide-scrollbars --window-size=860,1170 \
+	$(or $(CHROMIUM),chromium) --headless --hide-scrollbars --window-size=860,1240 \
 		--screenshot=docs/figures/report.png "file://$(CURDIR)/build/demo/report.html"
 
 studies: .venv/installed-dev

@@ -31,6 +31,7 @@ autodoc_default_options = {
     "inherited-members": "object, Mapping, BaseException",
 }
 autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True  # or a module as a default shows where it is installed
 autodoc_typehints = "none"
 napoleon_google_docstring = False
 # Listed like parameters, an attribute that is also a property is not indexed twice.

@@ -51,7 +51,7 @@ class Model:
 
     @property
     def condition(self) -> str:
-        """What the likelihood conditions on: "alive" or "history"."""
+        """What the likelihood conditions on, which is "alive" or "history"."""
         return self._specification.observation.rule.name
 
     @property

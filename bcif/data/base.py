@@ -52,7 +52,7 @@ class Data:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """A copy of the DataFrame: a row for each person kept, with every column and its index."""
+        """A copy of the DataFrame, with a row for each person kept, every column and its index."""
         return self._contents.table().copy()
 
     @property

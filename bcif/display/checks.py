@@ -46,8 +46,8 @@ def _overlay(ax: Axes, part: pd.DataFrame, pvalues: dict[str, float], unit: str)
     draw_band(ax, part, "Model", COLORS[0], "mean")
     label_axes(ax, unit, first["label"])
     p = pvalues[first["quantity"]]
-    title = "Not tested" if np.isnan(p) else f"p = {p:.2g}"
-    title += "; rests on an untestable copula" if first["quantity"] == "net_survival" else ""
+    title = "Not tested" if np.isnan(p) else f"This curve: p = {p:.2g}"
+    title += "\nIt rests on an untestable copula" * (first["quantity"] == "net_survival")
     ax.set_title(title, loc="left", fontsize=9, color=MUTED)
     ax.legend(frameon=False, fontsize=8.5)
 

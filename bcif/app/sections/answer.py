@@ -109,7 +109,7 @@ def _draw(analysis: Analysis, section: Section, outcomes: list[Outcome], risk: R
     dying = ""
     if lead.groups and analysis.illness_death and rivals:  # or the third sentence has it
         death = percent(rivals[0].everyone.at(risk.time).value)
-        dying = f" It allows for the {death} who die without it by then."
+        dying = f" The risk allows for the {death} who die without it by then."
     section.figure(
         ax,
         f"How the risk builds up. {dots} {names.time(risk.time)}, and the shading is the "

@@ -37,8 +37,8 @@ def write(analysis: Analysis) -> Section:
             executor=analysis.executor,
             progressbar=analysis.progressbar,
         )
-        start = analysis.names.time(analysis.fits[name].start)
-        section.add("text", f"It describes people who are alive and free of it at {start}.")
+        start, disease = analysis.names.time(analysis.fits[name].start), analysis.names.disease
+        section.add("text", f"It describes people who are alive and free of {disease} at {start}.")
         _show(analysis, section, found)
         typed = call("bcif.sensitivity", "fit", taus=TAUS, times=analysis.times)
         section.add("call", f"{typed}  # of the {name}")

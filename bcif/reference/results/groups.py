@@ -153,7 +153,7 @@ class CurveGroups(Labelled[Curve]):
 
     @property
     def estimand(self) -> Estimand:
-        """The `Estimand` of the curves: what each estimates, and for whom."""
+        """The `Estimand` of the curves, which says what each estimates, and for whom."""
         return curves_in(self)[0].estimand
 
     def at(self, times: ArrayLike, extend: bool = False) -> pd.DataFrame:

@@ -172,9 +172,7 @@ def test_a_bad_file_gets_a_clear_error(path, spoil, message):
         load(path)
 
 
-@pytest.mark.parametrize(
-    "name", [f"format-{n}-{kind}" for n in (1, 2) for kind in ("illness-death", "copula")]
-)
+@pytest.mark.parametrize("name", json.loads((SAVED / "expected.json").read_text()))
 def test_every_released_format_opens(name):
     """These files stand for users' own: never write them again."""
     fit, expected = (
