@@ -4,7 +4,12 @@ The source is the whole repository, so that a link between the manual and the co
 on a code host and in the site.
 """
 
+import logging
+
 import bcif
+
+# Or a package of colour schemes turns on every library's informational messages.
+logging.basicConfig(level=logging.WARNING)
 
 project = "bcif"
 release = version = bcif.__version__

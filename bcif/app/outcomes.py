@@ -28,7 +28,8 @@ class Outcome:
     everyone: Series
     survival: bool = False
     groups: dict[Hashable, Series] = field(default_factory=dict)
-    pvalue: float | None = None  # of the test that the groups have one curve, up to the last time
+    pvalue: float | None = None  # of the test that the groups have one curve
+    until: float = np.nan  # where that test ends
     gap: Series | None = None  # of two groups: the second's curve minus the first's
     warnings: list[str] = field(default_factory=list)
 
@@ -72,9 +73,12 @@ def _add_groups(
     with attempt(section, f"The groups’ curves for {outcome.event}") as warnings:
         groups = estimator(analysis.data, start=analysis.start, by=analysis.by)
         outcome.groups = _alike(outcome, {k: analysis.series(one) for k, one in groups.items()})
-        if len(groups) > 1 and not any(one.patchy for one in outcome.groups.values()):
+        curves = outcome.groups.values()
+        known = (one.at(analysis.time_quoted).known and not one.patchy for one in curves)
+        if len(groups) > 1 and all(known):
+            outcome.until = min(analysis.times.max(), *(one.end for one in curves))
             with attempt(section, f"The test of equal curves for {outcome.event}"):
-                outcome.pvalue = groups.test(stop=analysis.times.max()).pvalue
+                outcome.pvalue = groups.test(stop=outcome.until).pvalue
                 if len(groups) == 2:
                     outcome.gap = analysis.series(groups.difference(*reversed(list(groups))))
     outcome.warnings += warnings

@@ -130,7 +130,19 @@ def test_a_group_has_no_risk_at_a_time_when_it_was_not_followed(entry, exit):
         data = bcif.SurvivalData(pd.DataFrame(rows), entry="in", time="t", event="e")
         report = bcif.report(data, times=[20], by="g")
     assert report.findings[2].endswith("where g = 0; it is not known where g = 1.")
-    assert "percentage points" not in report.html
+    assert "percentage points" not in report.html and "was not tested" in Page(report.html).prose
+
+
+@pytest.mark.parametrize(
+    ("by", "said"), [(None, "too few to matter"), ("few", "The answer is off")]
+)
+def test_lost_rows_are_weighed_against_the_smallest_group(rows, by, said):
+    spoilt = rows.assign(few=rows.index < 100, exit=rows["exit"].mask(rows.index == 0))
+    with collected():
+        data = bcif.IllnessDeathData(
+            spoilt, entry="entry", onset_time="onset", time="exit", death="died", invalid="drop"
+        )
+        assert said in Page(bcif.report(data, by=by, **QUICK).html).opening
 
 
 def test_two_groups_are_compared_over_the_times_shown(rows):

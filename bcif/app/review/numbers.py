@@ -23,7 +23,7 @@ def add_doubts(analysis: Analysis, chosen: Candidate, lead: Outcome, found: Revi
         if (
             data.weights is None
             and not analysis.windows
-            and dropped < _HARMLESS * _cases_by(chosen)
+            and dropped < _HARMLESS * _fewest_cases(lead, time)
         ):
             found.held.append(f"{lost} That is too few to matter.")
         else:
@@ -53,10 +53,10 @@ def add_doubts(analysis: Analysis, chosen: Candidate, lead: Outcome, found: Revi
         found.doubts.append("The groups’ own risks could not be computed.")
 
 
-def _cases_by(chosen: Candidate) -> int:
-    """At least how many events lie behind the answer: the steps of a closed form that has them."""
-    curve = chosen.estimate.series.curve
-    return 0 if curve is None else int((curve.times <= chosen.estimate.risk.time).sum())
+def _fewest_cases(lead: Outcome, time: float) -> int:
+    """The fewest steps by `time` in any curve quoted: the lost rows may all be from one group."""
+    curves = [one.curve for one in (lead.everyone, *lead.groups.values())]
+    return min(0 if curve is None else int((curve.times <= time).sum()) for curve in curves)
 
 
 def _thinnest(series: Series, time: float) -> tuple[int, float]:

@@ -113,8 +113,9 @@ def _consider_zucker_gorfine(analysis: Analysis, section: Section) -> None:
         series = analysis.series(curve)
         section.add(
             "finding",
-            "For the oldest ages, the estimate of Zucker and Gorfine (2026) is recommended, since "
-            f"the ill live long. By {analysis.names.time(time)} it gives "
+            "The answer stands. If you need more precision at the oldest ages, the estimate of "
+            "Zucker and Gorfine (2026) is recommended, since the ill live long. "
+            f"By {analysis.names.time(time)} it gives "
             f"{analysis.interval(series.at(time))}, with {error / usual:.2f} of the answer’s "
             "standard error.",
         )

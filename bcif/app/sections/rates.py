@@ -37,7 +37,7 @@ def write(analysis: Analysis) -> Section:
         elif analysis.windows:
             leave_out(section, "A plain count of these rates", [WINDOWS])
             section.add("text", "They need a statistical model, and this report has none.")
-            section.add("advice", "With visits, the hazards need models=True.")
+            section.add("advice", "With onsets in windows, the hazards need models=True.")
         else:
             _counted(analysis, section)
     return section

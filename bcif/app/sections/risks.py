@@ -74,9 +74,9 @@ def _tabulate(analysis: Analysis, section: Section, outcome: Outcome) -> None:
 
 
 def _compare(analysis: Analysis, section: Section, outcome: Outcome) -> None:
-    until, time = f"Up to {analysis.names.time(analysis.times.max())}", analysis.time_quoted
-    known = all(series.at(time).known for series in outcome.groups.values())
-    if outcome.gap is not None and known and (gap := outcome.gap.at(time)).known:
+    time = analysis.time_quoted
+    until = f"Up to {analysis.names.time(float(f'{outcome.until:.4g}'))}"
+    if outcome.gap is not None and (gap := outcome.gap.at(time)).known:
         first, second = map(analysis.names.among, outcome.groups)
         if gap.value < 0:
             first, second, gap = second, first, Risk(time, -gap.value, -gap.upper, -gap.lower)
