@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bcif.app.wording import p_value
 from bcif.core.warnings import collected
+from bcif.display.html import p_value
 from bcif.display.report import Section
 
 LEVEL = 0.05

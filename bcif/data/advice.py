@@ -173,12 +173,18 @@ def warn_if_pairs_tie(exam: Examination, what: str) -> None:
         )
 
 
-def deaths_at_onset(exam: Examination) -> tuple[int, int] | None:
-    """The deaths at onset, and all those of the ill, if the first are a notable share."""
+def _died_at_onset(exam: Examination) -> tuple[int, int]:
+    """How many died at their onset, and how many died ill in all."""
     people = exam.people
     dead = people.death & np.isfinite(people.onset_time)
     at_once = int((people.dated & (people.onset_time == people.time))[dead].sum())
-    return (at_once, int(dead.sum())) if at_once >= max(20, SUDDEN * dead.sum()) else None
+    return at_once, int(dead.sum())
+
+
+def deaths_at_onset(exam: Examination) -> tuple[int, int] | None:
+    """The deaths at onset, and all those of the ill, if the first are a notable share."""
+    at_once, dead = _died_at_onset(exam)
+    return (at_once, dead) if at_once >= max(20, SUDDEN * dead) else None
 
 
 def warn_if_deaths_unpaired(exam: Examination, what: str) -> None:
@@ -193,13 +199,11 @@ def warn_if_deaths_unpaired(exam: Examination, what: str) -> None:
 
 def warn_if_durations_vanish(exam: Examination) -> None:
     """For a hazard of death by the time since onset."""
-    people = exam.people
-    dead = people.death & np.isfinite(people.onset_time)
-    at_once = int((people.dated & (people.onset_time == people.time))[dead].sum())
-    if at_once >= max(5, NOTABLE / 5 * dead.sum()) and exam.step:
+    at_once, dead = _died_at_onset(exam)
+    if at_once >= max(5, NOTABLE / 5 * dead) and exam.step:
         warn(
             f"Times lie on a grid of {exam.step:g} {exam.unit}, and {at_once:,} of "
-            f"{count(dead.sum(), 'death')} after onset come with no time ill. The hazard of death "
+            f"{count(dead, 'death')} after onset come with no time ill. The hazard of death "
             f"just after onset is then too high. {_ROUNDED}"
         )
 

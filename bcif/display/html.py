@@ -59,3 +59,7 @@ def card(title: str, text: str | Iterable[str] = (), table: pd.DataFrame | None 
         parts.append(f'<div style="overflow-x:auto">{table_html(table)}</div>')
     # The classes stop Jupyter from typesetting a label such as "$5 to $10" as mathematics.
     return f'<div class="bcif tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"

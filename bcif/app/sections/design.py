@@ -3,11 +3,12 @@
 import pandas as pd
 
 from bcif.app.analysis import WINDOWS, Analysis, EntryEffect
-from bcif.app.wording import p_value, percent
+from bcif.app.wording import percent
 from bcif.app.writing import add_test, attempt, call, leave_out
 from bcif.data import advice, examination
 from bcif.data.group_advice import Grouping
 from bcif.data.illness_death import examine
+from bcif.display.html import p_value
 from bcif.display.report import Section
 from bcif.reference import prevalence_test, quasi_independence_test
 

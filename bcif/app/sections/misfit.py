@@ -3,10 +3,9 @@
 import math
 
 from bcif.app.names import Names
-from bcif.app.wording import p_value
 from bcif.bayes.posterior.residuals.counts import Tally
 from bcif.checks.agreement.gaps import Gap
-from bcif.display.html import brief
+from bcif.display.html import brief, p_value
 
 
 def counted(names: Names, tally: Tally) -> tuple[str, str]:

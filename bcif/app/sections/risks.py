@@ -5,9 +5,10 @@ import pandas as pd
 from bcif.app.analysis import Analysis
 from bcif.app.outcomes import MAX_GROUPS, Outcome
 from bcif.app.series import Risk, Series
-from bcif.app.wording import p_value, percent
+from bcif.app.wording import percent
 from bcif.app.writing import LEVEL, attempt
 from bcif.data import SurvivalData
+from bcif.display.html import p_value
 from bcif.display.report import Section
 from bcif.display.report_plots import plot_risks
 

@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from bcif.bayes.posterior.residuals.counts import Tally
 from bcif.core.estimands import as_heading
-from bcif.display.html import brief
+from bcif.display.html import brief, p_value
 
 EVERYONE = "everyone"
 
@@ -53,7 +53,3 @@ class Gap:
             f"{self.subject}: {cell.observed:,.0f} observed against {cell.expected:,.0f} "
             f"expected{','.join(places)} ({p_value(self.pvalue)})."
         )
-
-
-def p_value(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"

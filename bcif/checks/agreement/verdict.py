@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from bcif.checks.agreement.advice import Advice
-from bcif.checks.agreement.gaps import EVERYONE, Gap, p_value
+from bcif.checks.agreement.gaps import EVERYONE, Gap
+from bcif.display.html import p_value
 
 LEVEL = 0.05
 
